@@ -1,0 +1,5 @@
+"""`python -m dolfepi`."""
+
+from dolfepi.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Equilibria and thresholds, derived from the model."""

@@ -1,0 +1,1 @@
+"""Where a model runs: meshes, GIS outlines and patches."""

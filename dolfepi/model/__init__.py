@@ -1,0 +1,1 @@
+"""Declare a model and sort its terms. Nothing here imports MPI or PETSc."""

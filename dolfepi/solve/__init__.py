@@ -1,0 +1,1 @@
+"""Advance a model in time."""
