@@ -115,6 +115,9 @@ def _read_info(folder: Path, typed: Path) -> dict[str, Any]:
 def _read_table(file: Path, names: list[str], compartments: list[str]) -> pd.DataFrame:
     import pandas as pd
 
+    # Before 3.1, pandas loses the last digit unless it is told not to.
+    old = [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
     try:
         written = file.read_bytes() if file.exists() else b""
         # A row counts once its line has ended: a kill can cut the last one in the middle of a number.
@@ -129,8 +132,8 @@ def _read_table(file: Path, names: list[str], compartments: list[str]) -> pd.Dat
             dtype={column: str if column in text else float for column in header},
             keep_default_na=False,
             na_values={column: ["nan", "NaN", ""] for column in header if column not in text},
-            float_precision="round_trip",
             index_col=False,
+            **exact,
         )
         if dated:
             table["date"] = pd.to_datetime(table["date"], format="ISO8601")
