@@ -1,0 +1,97 @@
+"""Rates of travel between named patches, from a list or a matrix."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dolfepi.data.names import NameIndex
+from dolfepi.data.tables import DEFAULTS, Table, TableOptions, read_table
+from dolfepi.data.wording import quoted
+from dolfepi.errors import InputError, suggest
+
+_FROM = ("from", "source", "origin", "origem", "origen", "origine", "de", "desde", "von")
+_TO = ("to", "target", "destination", "destino", "para", "a", "hasta", "vers", "nach")
+_RATE = ("rate", "taxa", "tasa", "taux")
+
+# Row, source, target and rate.
+type Trip = tuple[int, int, int, float]
+
+
+def read_travel(
+    path: Path, names: Sequence[str], options: TableOptions = DEFAULTS
+) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    """The source, the target (both places in `names`) and the rate of each route whose rate is not zero."""
+    table = read_table(path, options, keep=names)
+    index = NameIndex(names)
+    # Only a list has patch names in a second column; only a matrix has them in its header.
+    headed = sum(index.find(heading) is not None for heading in table.columns[1:])
+    is_matrix = 2 * headed >= len(table.columns) - 1 and (headed > 1 or table.holds_numbers(1))
+    seen: dict[tuple[int, int], int] = {}
+    routes = []
+    for row, source, target, rate in (_matrix if is_matrix else _list)(table, names):
+        problem = None
+        if rate < 0:
+            problem = f"has the negative rate {rate:g}. Give the rate per head, 0 or more."
+        elif source == target and rate:
+            problem = f"has the rate {rate:g}, but staying is not travel. Make it 0."
+        elif (source, target) in seen:
+            problem = f"is already on line {table.rows[seen[source, target]].line}. Keep one."
+        if problem:
+            route = f"travel from {quoted(names[source])} to {quoted(names[target])}"
+            raise InputError(f"{table.where(row)}: {route} {problem}")
+        seen[source, target] = row
+        if rate:
+            routes.append((source, target, rate))
+    sources, targets, rates = np.array(routes, dtype=float).reshape(-1, 3).T
+    return sources.astype(np.int64), targets.astype(np.int64), rates.copy()
+
+
+def _patches(table: Table, column: int, names: Sequence[str]) -> list[int]:
+    index = NameIndex(names)
+    places = []
+    for row, label in enumerate(table.text(column, trim=False)):
+        place = index.find(label)
+        if place is None:
+            raise InputError(
+                f"{table.where(row)}: no patch {quoted(label)}. {suggest(label, names, 'patches')}"
+            )
+        places.append(place)
+    return places
+
+
+def _list(table: Table, names: Sequence[str]) -> Iterator[Trip]:
+    source, target = table.find(*_FROM), table.find(*_TO)
+    if source is None and target is None and len(table.columns) == 3:
+        source, target = 0, 1
+    if source is None or target is None:
+        raise InputError(
+            f"{table.path}, line {table.header.line}: expected the columns from, to and rate, or a matrix "
+            "with the patches' names across its top and down its first column."
+        )
+    rate = table.find(*_RATE)
+    others = [k for k in range(len(table.columns)) if k not in (source, target)]
+    if rate is None:
+        rate = others[0] if len(others) == 1 else table.index("rate")
+    ends = _patches(table, source, names), _patches(table, target, names)
+    return zip(range(len(table)), *ends, table.numbers(rate).tolist(), strict=True)
+
+
+def _matrix(table: Table, names: Sequence[str]) -> Iterator[Trip]:
+    index = NameIndex(names)
+    columns = [
+        k for k, name in enumerate(table.columns) if k and (index.matches(name) or not table.is_summary(k))
+    ]
+    targets = _patches(table.headings(columns), 0, names)
+    sources = _patches(table, 0, names)
+    if lone := set(sources) ^ set(targets):
+        raise InputError(
+            f"{table.path}: the matrix needs both a row and a column for {quoted(names[min(lone)])}. Add the other."
+        )
+    for column, target in zip(columns, targets, strict=True):
+        rates = table.numbers(column, missing=np.nan, dash=0).tolist()
+        for row, (source, rate) in enumerate(zip(sources, rates, strict=True)):
+            if rate != rate and source != target and table.text(column)[row]:
+                raise InputError(f"{table.where(row, column)}: the rate is missing. Give a number, or 0.")
+            yield row, source, target, 0.0 if rate != rate else rate
