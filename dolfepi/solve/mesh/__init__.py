@@ -1,0 +1,1 @@
+"""A model on a mesh: one coupled SNES problem a step."""
