@@ -1,6 +1,6 @@
 """One core's memory bandwidth at a given working set, by the triad a = b + s·c in C.
 
-As in STREAM, a pass counts 24 bytes an element (not the read that a write may cause), and the best one counts.
+As in STREAM, a pass counts 24 bytes an element (not the read that a write may cause). The best trial wins.
 """
 
 import argparse

@@ -1,6 +1,7 @@
 """Plain DOLFINx, tuned: a blocked element and matrix, an extrapolated start, GMRES and ILU, a kept Jacobian.
 
-PETSC_OPTIONS reaches the linear solver.
+PETSC_OPTIONS reaches the linear solver. ILU beats GAMG here even at step·α/h² = 100. A Jacobian costs about
+five steps, so time 40 steps or more.
 """
 
 import problem  # isort: split
@@ -15,6 +16,7 @@ from petsc4py import PETSc
 COMPILE = {"cffi_extra_compile_args": ["-O3", "-march=native"]}
 TOLERANCE = 1e-7  # on the residual, relative to the mass matrix times the state
 JACOBIAN_LIFE = 40  # Newton iterations
+STALE_AFTER = 5  # iterations in one step
 MOST_ITERATIONS = 30
 # Weights of the last states, newest first, that give the next one.
 EXTRAPOLATION = [(1,), (2, -1), (3, -3, 1)]
@@ -35,7 +37,8 @@ class CrankNicolson:
 
         self.season, self.old_season = fem.Constant(case.mesh, 0.0), fem.Constant(case.mesh, 0.0)
         mean = case.operator(self.u, v, self.season) + case.operator(self.old, v, self.old_season)
-        residual = (ufl.dot(self.u - self.old, v) + fem.Constant(case.mesh, step / 2) * mean) * ufl.dx
+        dx = ufl.dx(degree=2)  # Three points: exact for mass and transport, and second order for reactions.
+        residual = (ufl.dot(self.u - self.old, v) + fem.Constant(case.mesh, step / 2) * mean) * dx
         self.residual_form = fem.form(residual, jit_options=COMPILE)
         self.jacobian_form = fem.form(ufl.derivative(residual, self.u), jit_options=COMPILE)
         self.residual, self.update = fem.Function(space).x, fem.Function(space).x
@@ -59,7 +62,9 @@ class CrankNicolson:
         self.u.x.array[:] = sum(weight * state for weight, state in zip(weights, self.history, strict=True))
         self.old_season.value, self.season.value = self.case.season(t), self.case.season(t + self.step)
         self._assemble_residual()
-        for _ in range(MOST_ITERATIONS):
+        for iteration in range(1, MOST_ITERATIONS + 1):
+            if self.newton_iterations % JACOBIAN_LIFE == 0 or iteration % STALE_AFTER == 0:
+                self._assemble_jacobian()
             self._correct()
             if self._assemble_residual() < self.tolerance:
                 self.history = [self.u.x.array.copy(), *self.history[: len(EXTRAPOLATION) - 1]]
@@ -74,11 +79,12 @@ class CrankNicolson:
             condition.set(self.residual.array, alpha=0.0)
         return float(np.linalg.norm(self.residual.array))
 
+    def _assemble_jacobian(self) -> None:
+        self.jacobian.zeroEntries()
+        petsc.assemble_matrix(self.jacobian, self.jacobian_form, bcs=self.conditions)
+        self.jacobian.assemble()
+
     def _correct(self) -> None:
-        if self.newton_iterations % JACOBIAN_LIFE == 0:
-            self.jacobian.zeroEntries()
-            petsc.assemble_matrix(self.jacobian, self.jacobian_form, bcs=self.conditions)
-            self.jacobian.assemble()
         self.krylov.solve(self.residual.petsc_vec, self.update.petsc_vec)
         self.u.x.array[:] -= self.update.array
         self.newton_iterations += 1

@@ -1,4 +1,4 @@
-"""Plain DOLFINx as its tutorials teach it: a mixed element, and a new Jacobian and MUMPS in each iteration."""
+"""Plain DOLFINx as its tutorials teach it: a mixed element, a new Jacobian and MUMPS in each iteration."""
 
 import problem  # isort: split
 
