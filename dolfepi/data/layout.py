@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +16,11 @@ from dolfepi.data.numerals import Cell
 from dolfepi.data.wording import on_lines, quoted, setting
 from dolfepi.errors import InputError
 
-_TOTAL = re.compile(
-    r"((sub ?|grand |gran )?tota(l|ls|is|les|ux)|gesamt\w*|insgesamt|summe)\b.*|.* \(?total\)?"
-    r"|(sum|soma|suma|somme|all|overall|ensemble|annual|anual|annuel):?"
+_WHOLE = re.compile(
+    r"((grand? )?tota(l|ls|is|les|ux)( geral| general)?|gesamt\w*|insgesamt|summe"
+    r"|sum|soma|suma|somme|overall|ensemble|annual|anual|annuel)[:*]?"
 )
+_PART = re.compile(r"((sub ?|sous )?tota(l|ls|is|les|ux)|zwischensumme|summe)\b.*|.* \(?(sub)?total\)?")
 _AVERAGE = re.compile(r"(mean|average|avg|media|promedio|moyenne|mittel(wert)?|durchschnitt)[.:]?")
 _REMARK = re.compile(
     r"\s*([*†‡©]+\s|[*†‡©]+\w+\s|#(?!\d)|//|\(\w\)\s|\[\w\]\s"
@@ -46,10 +48,13 @@ def cell_text(cell: Cell) -> str:
     return repr(cell).removesuffix(".0")
 
 
-def names_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(fold(label)))
+def names_total(label: str, *, whole: bool = False) -> bool:
+    """Whether a label stands for a sum; with `whole`, not one that may cover only a part ("Total North")."""
+    folded = fold(label)
+    return bool(_WHOLE.fullmatch(folded) or (not whole and _PART.fullmatch(folded)))
 
 
+@lru_cache(maxsize=4096)
 def names_summary(label: str) -> bool:
     """Whether a label stands for the sum or the mean of other rows or columns."""
     return names_total(label) or bool(_AVERAGE.fullmatch(fold(label)))

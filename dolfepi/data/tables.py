@@ -283,6 +283,10 @@ class Table:
         """The same table with only these rows. It shares the notes."""
         return self._with_rows([self.rows[row] for row in rows])
 
+    def with_totals(self) -> "Table":
+        """The same table with the total rows back among the others."""
+        return self._with_rows(sorted(self.rows + self.total_rows, key=lambda row: row.line))
+
     def _with_rows(self, rows: list[Row]) -> "Table":
         part = replace(self, rows=rows, total_rows=[])
         part.__dict__["_marks_in_use"] = self._marks_in_use

@@ -19,8 +19,8 @@ DATE_HEADINGS = ("date", "data", "fecha", "datum", "datetime", "timestamp")
 DAY_HEADINGS = ("day", "days", "dia", "dias", "jour", "jours", "tag", "tage")
 TIME_HEADINGS = ("t", "time", "tempo", "tiempo", "temps", "zeit", *DAY_HEADINGS, "doy", "day of year")
 YEAR_HEADINGS = ("year", "yr", "ano", "annee", "an", "jahr")
-_MONTH_HEADINGS = ("month", "mes", "mois", "monat")
-_WEEK_HEADINGS = ("week", "epiweek", "semana", "semaine", "woche")
+MONTH_HEADINGS = ("month", "mes", "mois", "monat")
+WEEK_HEADINGS = ("week", "epiweek", "semana", "semaine", "woche")
 # Stands in for the year of months that are given without one. It is not a leap year.
 _ANY_YEAR = 2001
 
@@ -107,7 +107,7 @@ def read_years(table: Table, place: int) -> list[int]:
 
 
 def _find_month_column(table: Table, asked: int | None) -> int | None:
-    place = table.find(*_MONTH_HEADINGS)
+    place = table.find(*MONTH_HEADINGS)
     if place is not None and place != asked and not table.holds_dates(place):
         return place
     named = (k for k in range(len(table.columns)) if all(map(dates.month_number, table.cells(k)[:3])))
@@ -145,7 +145,7 @@ def _read_times(
     date = find_date_column(table, asked)
     time, year, day, week = (
         None if (place := table.find(*headings)) == asked else place
-        for headings in (TIME_HEADINGS, YEAR_HEADINGS, DAY_HEADINGS, _WEEK_HEADINGS)
+        for headings in (TIME_HEADINGS, YEAR_HEADINGS, DAY_HEADINGS, WEEK_HEADINGS)
     )
     used = [k for k in (date, time, year, month, day, week) if k is not None]
     # A run's own tables give t, and the date beside it; a weather table's T is a temperature.

@@ -1,0 +1,1 @@
+"""Parameters straight from data, with no model run: seasonality, fatality and diffusivity."""
