@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -77,7 +78,10 @@ class Result:
         """
         from dolfepi.reporting.figures import figure
 
-        return figure([self._run], show, t=t, by=by)
+        drawn, troubles = figure({"": self._run}, show, t=t, by=by)
+        for trouble in troubles:
+            warnings.warn(trouble, stacklevel=2)
+        return drawn
 
 
 def open(folder: str | Path) -> Result:

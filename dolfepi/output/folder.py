@@ -75,7 +75,7 @@ class RunFolder:
         try:
             return np.asarray(np.load(file, mmap_mode="r"))
         except (OSError, ValueError, EOFError) as error:
-            raise _damaged(file, error) from error
+            raise _damaged(file, error if isinstance(error, OSError) else "it is damaged") from error
 
     def frame(self, index: int) -> np.ndarray:
         """One frame, (compartments, nodes), mapped from disk."""

@@ -1,4 +1,4 @@
-"""Lay out the flow diagram: a row of boxes for each population, and arrows that carry their flows' numbers."""
+"""Lay out the flow diagram: a row of boxes for each population, and arrows with their flows' numbers."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -45,8 +45,8 @@ def thinned(points: np.ndarray, most: int) -> np.ndarray:
     length = -(-len(points) // max(1, most // 2))
     stretches = np.pad(points[:, 1], (0, -len(points) % length), mode="edge").reshape(-1, length)
     starts = np.arange(len(stretches)) * length
-    kept = [[0, len(points) - 1], starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
-    return points[np.unique(np.concatenate(kept))]
+    kept = np.r_[0, len(points) - 1, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)]
+    return points[np.unique(kept)]
 
 
 def draw(chart: Chart, allowance: int) -> Drawn:

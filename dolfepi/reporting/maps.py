@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from matplotlib.colors import to_rgb
+from matplotlib.colors import Colormap, to_rgb
 from PIL import Image
 
 from dolfepi.output.folder import RunFolder
@@ -59,7 +59,7 @@ def canvases_for(runs: Sequence[RunFolder]) -> list[Canvas]:
     return found
 
 
-def colours_for(run: RunFolder, names: Sequence[str], subject: Subject) -> str:
+def colours_for(run: RunFolder, names: Sequence[str], subject: Subject) -> Colormap:
     infected = {*subject.members, *(run.model["infected"] or ())}
     return INFECTED_COLOURS if names[0] in infected else OTHER_COLOURS
 
@@ -80,7 +80,7 @@ class Map:
     unit: str
     canvas: Canvas
     scale: Scale
-    colours: str
+    colours: Colormap
     stride: int = 1  # 1 for a large map with names on it
     images: list[str] = field(default_factory=list)  # one for each stop of the slider, or one for good
     captions: list[str] = field(default_factory=list)  # an image's own time, where it is not the slider's
@@ -143,7 +143,7 @@ def maps_of(runs: dict[str, RunFolder], subject: Subject) -> Maps:
 
     found = arrivals(folders, subject)
     when, still = arrival_scale(found), []
-    for name, canvas, arrival in zip(runs, canvases, found, strict=True):
+    for name, canvas in zip(runs, canvases, strict=True):
         title = name if several else f"{capital(model['time_unit'])} of arrival"
         still.append(Map(title, model["time_unit"], canvas, when, ARRIVAL_COLOURS, stride))
 

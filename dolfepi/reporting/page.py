@@ -10,6 +10,7 @@ from dolfepi.output.folder import RunFolder
 from dolfepi.reporting import summary
 from dolfepi.reporting.charts import Chart, Curves, columns_of
 from dolfepi.reporting.diagram import diagram
+from dolfepi.reporting.drafts import replacing
 from dolfepi.reporting.maps import Maps, maps_of
 from dolfepi.reporting.outbreak import Subject, course_of, subject_of
 from dolfepi.reporting.templating import Troubles, draw_all, write_page
@@ -22,8 +23,14 @@ _MOST_LINES = 6000  # in the charts of regions, and again in those of probes
 def write_report(folder: Path) -> tuple[Path, list[str]]:
     """Write a run's report.html. It never raises: what could not be drawn comes back as warnings."""
     file, troubles = Path(folder) / "report.html", Troubles()
-    drawn = troubles.attempt("its page", lambda: write_run_page(RunFolder(folder), file))
-    return file, [*troubles, *(drawn or [])]
+
+    def write() -> None:
+        run = RunFolder(folder)
+        with replacing(file) as draft:
+            troubles.extend(write_run_page(run, draft))
+
+    troubles.attempt("its page", write)
+    return file, list(troubles)
 
 
 def write_run_page(run: RunFolder, file: Path) -> list[str]:
@@ -32,7 +39,7 @@ def write_run_page(run: RunFolder, file: Path) -> list[str]:
     has_rows = not run.table("totals").empty
     # The other parts are made while this thread waits for PyVista.
     with ThreadPoolExecutor(1) as pool:
-        wanted = has_rows and troubles.attempt("the maps", lambda: run.times)
+        wanted = has_rows and troubles.attempt("the maps", lambda: bool(run.times))
         pending = pool.submit(
             troubles.attempt, "the maps", lambda: maps_of({"": run}, subject) if wanted else None
         )

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
-# All perceptually uniform. The first is pale where there is no infection.
-INFECTED_COLOURS, OTHER_COLOURS, ARRIVAL_COLOURS = "magma_r", "viridis", "plasma"
+# Stretches of perceptually uniform maps, without the blacks that would swallow borders and names.
+INFECTED_COLOURS: Colormap = ListedColormap(colormaps["magma"](np.linspace(1.0, 0.2, 256)))
+OTHER_COLOURS: Colormap = ListedColormap(colormaps["viridis"](np.linspace(0.95, 0.15, 256)))
+ARRIVAL_COLOURS: Colormap = ListedColormap(colormaps["plasma"](np.linspace(0.1, 0.92, 256)))
 NEVER = "#e3e6e8"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333")
@@ -58,7 +61,7 @@ def linear_scale(low: float, high: float, *, from_zero: bool = True) -> Scale:
     if high - low <= 1e-9 * max(-low, high):
         return Scale(min(0.0, 2 * low), max(0.0, 2 * high))
     # An undershoot too small to see does not earn a negative tick; the solver's health reports it.
-    return Scale(0.0 if from_zero and -1e-3 * high <= low <= 0.5 * high else low, high)
+    return Scale(0.0 if from_zero and -1e-3 * high <= low <= 0.8 * high else low, high)
 
 
 def colour_scale(low: float, peaks: np.ndarray, sample: np.ndarray) -> Scale:
@@ -74,10 +77,10 @@ def colour_scale(low: float, peaks: np.ndarray, sample: np.ndarray) -> Scale:
     present = sample[sample > 1e-3 * high]
     if np.median(peaks) > high / 100 and present.size and np.median(present) > high / 20:
         return linear
-    floor = max(low, min(1e-4 * high, float(np.median(peaks)) / 10, peaks[0] / 10), 1e-10 * high)
+    floor = max(low, min(1e-4 * high, float(np.median(peaks)) / 10, peaks[0] / 10), 1e-8 * high)
     return Scale(10.0 ** math.floor(math.log10(floor)), high, log=True) if floor < high / 20 else linear
 
 
-def palette(name: str, levels: int) -> np.ndarray:
+def palette(colours: Colormap, levels: int) -> np.ndarray:
     """(levels, 3) bytes of a colour map."""
-    return colormaps[name](np.linspace(0, 1, levels), bytes=True)[:, :3]
+    return colours(np.linspace(0, 1, levels), bytes=True)[:, :3]

@@ -119,7 +119,7 @@ def health(run: RunFolder) -> list[str]:
         sentences.append(
             f"The solver took {steps:,} steps through time. "
             + (
-                f"It redid {redone:,} that missed its checks, which costs time and not accuracy."
+                f"It redid {redone:,} that missed its checks, at no cost in accuracy."
                 if redone
                 else "None had to be redone."
             )
@@ -138,8 +138,8 @@ def health(run: RunFolder) -> list[str]:
     ]
     if negative:
         sentences.append(
-            f"Some values fell below zero ({', '.join(negative)}). No population can: unless the model means "
-            "it, use a finer mesh or a smaller step."
+            f"Some values fell below zero ({', '.join(negative)}). No population can: unless the model "
+            "means it, use a finer mesh or a smaller step."
         )
     elif lowest:
         sentences.append("No compartment fell below zero, beyond rounding.")

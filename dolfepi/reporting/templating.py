@@ -49,11 +49,4 @@ def draw_all(sections: dict[str, list[Chart]]) -> dict[str, list[tuple[Chart, dr
 
 
 def write_page(template: str, file: Path, **content: Any) -> None:
-    """An earlier page stays until the new one is whole."""
-    page = _templates().get_template(template).render(**content)
-    partial = file.with_name(f".{file.name}.partial")
-    try:
-        partial.write_text(page, encoding="utf-8", errors="replace")
-        partial.replace(file)
-    finally:
-        partial.unlink(missing_ok=True)
+    file.write_text(_templates().get_template(template).render(**content), encoding="utf-8", errors="replace")

@@ -48,7 +48,9 @@ class Typesetter:
     def definitions(self) -> Markup:
         def outline(glyph: Path) -> str:
             return "".join(
-                _COMMANDS[code] + " ".join(f"{value:.1f}" for value in points) if code in _COMMANDS else "Z"
+                _COMMANDS[int(code)] + " ".join(f"{value:.1f}" for value in points)
+                if code in _COMMANDS
+                else "Z"
                 for points, code in glyph.iter_segments(simplify=False)
             )
 
@@ -58,7 +60,7 @@ class Typesetter:
 
     def _piece(self, latex: str, *, follows: bool) -> Markup:
         # Fractions at full size, as in a displayed equation. The empty group makes a leading sign binary.
-        source = "$" + r"\,{}" * follows + latex.replace(r"\frac", r"\dfrac").replace("$", r"\$") + "$"
+        source = "$" + "{}" * follows + latex.replace(r"\frac", r"\dfrac").replace("$", r"\$") + "$"
         if source not in self._done:
             self._done[source] = self._set(source)
         return self._done[source]
@@ -80,6 +82,7 @@ class Typesetter:
         for corners, _ in rules:
             shapes.append('<path d="M' + " ".join(f"{x:.1f} {y:.1f}" for x, y in corners[:4]) + 'Z"/>')
         return Markup(
-            f'<svg viewBox="0 {depth - height:.0f} {width:.0f} {height:.0f}" style="width:{width / _EM:.2f}em;'
-            f'vertical-align:{-depth / _EM:.2f}em"><g transform="scale(1 -1)">{"".join(shapes)}</g></svg>'
+            f'<svg viewBox="0 {depth - height:.0f} {width:.0f} {height:.0f}" '
+            f'style="width:{width / _EM:.2f}em;vertical-align:{-depth / _EM:.2f}em">'
+            f'<g transform="scale(1 -1)">{"".join(shapes)}</g></svg>'
         )
