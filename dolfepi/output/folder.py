@@ -34,9 +34,8 @@ class RunFolder:
     def table(self, name: str) -> pd.DataFrame:
         """`totals`, `probes` or `regions`: its columns and no rows where the run wrote none."""
         if name not in self._tables:
-            self._tables[name] = _read_table(
-                self.path / f"{name}.csv", _NAME_COLUMNS[name], self.compartments
-            )
+            file, cut = self.path / f"{name}.csv", self.info.get("status") == "running"
+            self._tables[name] = _read_table(file, _NAME_COLUMNS[name], self.compartments, maybe_cut=cut)
         return self._tables[name]
 
     @cached_property
@@ -112,7 +111,7 @@ def _read_info(folder: Path, typed: Path) -> dict[str, Any]:
     return info
 
 
-def _read_table(file: Path, names: list[str], compartments: list[str]) -> pd.DataFrame:
+def _read_table(file: Path, names: list[str], compartments: list[str], *, maybe_cut: bool) -> pd.DataFrame:
     import pandas as pd
 
     # Before 3.1, pandas loses the last digit unless it is told not to.
@@ -120,10 +119,12 @@ def _read_table(file: Path, names: list[str], compartments: list[str]) -> pd.Dat
     exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
     try:
         written = file.read_bytes() if file.exists() else b""
-        # A row counts once its line has ended: a kill can cut the last one in the middle of a number.
-        whole = written[: written.rfind(b"\n") + 1] or ",".join(["t", *names, *compartments]).encode()
+        if maybe_cut:  # a kill can end the last row in the middle of a number
+            written = written[: written.rfind(b"\n") + 1]
+        whole = written or ",".join(["t", *names, *compartments]).encode()
         header = next(csv.reader(io.TextIOWrapper(io.BytesIO(whole), encoding="utf-8-sig", newline="")))
-        if header[: 1 + len(names)] != ["t", *names]:
+        expected = ["t", *names, *compartments]
+        if "" in header or [column.removeprefix("'") for column in header[: len(expected)]] != expected:
             raise ValueError("its header has changed, as when a spreadsheet saves it")
         dated = header[-1] == "date" and "date" not in compartments
         text = [*names, *(["date"] if dated else [])]
@@ -135,6 +136,7 @@ def _read_table(file: Path, names: list[str], compartments: list[str]) -> pd.Dat
             index_col=False,
             **exact,
         )
+        table = table[table["t"].notna()].reset_index(drop=True)  # a spreadsheet's empty rows
         if dated:
             table["date"] = pd.to_datetime(table["date"], format="ISO8601")
     except (OSError, ValueError, csv.Error) as error:

@@ -125,10 +125,11 @@ def health(run: RunFolder) -> list[str]:
             )
         )
         if damped:
+            share = percent(damped / steps)
+            advice = " That is many: run again with a smaller step, and see that the figures hold."
             sentences.append(
-                f"It took {damped:,} of them ({percent(damped / steps)}) by a steadier but less accurate method."
-                + " That is many: run again with a smaller step, and see that the figures hold."
-                * (damped > steps / 10)
+                f"It took {damped:,} of them ({share}) by a steadier but less accurate method."
+                + (advice if damped > steps / 10 else "")
             )
     lowest, highest = info.get("minimum") or {}, info.get("maximum") or {}
     negative = [

@@ -47,7 +47,7 @@ def tick_labels(ticks: Sequence[float]) -> list[str]:
 
     def short(value: float, digits: int) -> str:
         for unit, letter in ((1e6, "M"), (1e3, "k")):
-            if max(unit, 1e4) <= abs(value) < 1e3 * unit:
+            if unit <= abs(value) < 1e3 * unit and max(map(abs, ticks)) >= 1e4:
                 return _digits(value / unit, digits) + letter
         return _digits(value, digits)
 
