@@ -1,6 +1,7 @@
 """The borders of a map as a plane graph, so that neighbours share each edge."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -60,15 +61,23 @@ class Borders:
             points = np.concatenate([borders.points, added[inner]])
             borders = Borders(points, np.column_stack([first, last]), borders.faces[parent])
 
-    def rings(self) -> list[tuple[int, list[list[int]]]]:
-        """Each face's number and its closed rings of point indices, the outer one first."""
-        node = {(x, y): number for number, (x, y) in enumerate(self.points.tolist())}
-        left_of = {}
-        for (a, b), (left, right) in zip(self.edges.tolist(), self.faces.tolist(), strict=True):
-            left_of[a, b], left_of[b, a] = left, right
-        found = []
-        for polygon in shapely.orient_polygons(shapely.get_parts(shapely.polygonize(self.lines()))):
-            rings = [[node[point] for point in ring.coords] for ring in shapely.get_rings(polygon)]
-            if (face := left_of[rings[0][0], rings[0][1]]) != OUTSIDE:
-                found.append((face, rings))
-        return sorted(found)
+    def polygons(self) -> tuple[NDArray[Any], Indices]:
+        """Each polygon that the edges enclose, and the face that it is."""
+        polygons = shapely.orient_polygons(shapely.get_parts(shapely.polygonize(self.lines())))
+        rings = shapely.get_exterior_ring(polygons)
+        start, end = (self.nodes_at(shapely.get_point(rings, position)) for position in (0, 1))
+        keys = edge_keys(self.edges, len(self.points))
+        order = np.argsort(keys)
+        edge = order[np.searchsorted(keys[order], edge_keys(np.column_stack([start, end]), len(self.points)))]
+        return polygons, self.faces[edge, (self.edges[edge, 0] != start).astype(int)]
+
+    def nodes_at(self, shapes: Any) -> Indices:
+        """The number of each vertex of shapes that were made from these borders."""
+        ordered, order = self._sorted_points
+        return order[np.searchsorted(ordered, shapely.get_coordinates(shapes) @ np.array([1, 1j]))]
+
+    @cached_property
+    def _sorted_points(self) -> tuple[NDArray[np.complex128], Indices]:
+        numbers = self.points @ np.array([1, 1j])
+        order = np.argsort(numbers)
+        return numbers[order], order

@@ -112,8 +112,13 @@ class _Editor:
             self.thin.append((a, b))
 
     def relieve(self, a: int, b: int, left: tuple[int, int], cotangent: float) -> None:
-        if cotangent < -_ROUNDING:
-            self.split(a, b)
+        if cotangent >= -_ROUNDING:
+            return
+        foot = (self.at[left[0]] - self.at[a]) / (self.at[b] - self.at[a])
+        in_corner = (a, left[0]) in self.walls or (b, left[0]) in self.walls
+        # Halving would go on and on in a narrow strip, where a node straight across settles it.
+        across = not in_corner and foot.imag < 0.3 * min(foot.real, 1 - foot.real)
+        self.split(a, b, foot.real if across else None)
 
     def flip(self, a: int, b: int, left: tuple[int, int], cotangent: float) -> bool:
         right = None if (a, b) in self.walls else self.left_of(b, a)
@@ -125,14 +130,13 @@ class _Editor:
         self.add(right[0], b, left[0], right[1])
         return True
 
-    def split(self, a: int, b: int) -> None:
-        share = 0.5
-        if (a < self.given) != (b < self.given):
+    def split(self, a: int, b: int, share: float | None = None) -> None:
+        if share is None and (a < self.given) != (b < self.given):
             # At a power of two from the given node, so that two walls of a sharp corner stop splitting each other.
             length = abs(self.at[b] - self.at[a])
             share = 2.0 ** round(math.log2(length / 2)) / length
             share = share if a < self.given else 1 - share
-        node = self.insert_on(a, b, self.at[a] + share * (self.at[b] - self.at[a]))
+        node = self.insert_on(a, b, self.at[a] + (share or 0.5) * (self.at[b] - self.at[a]))
         self.splits[a, b] = self.splits[b, a] = node
         self.walls |= {(a, node), (node, a), (b, node), (node, b)}
 

@@ -89,7 +89,8 @@ def read_msh(path: Path, place: str) -> Triangulation:
             )
     named: dict[int, dict[str, list[Indices]]] = {LINE: defaultdict(list), TRIANGLE: defaultdict(list)}
     for kind, group in sorted(members):  # the type numbers of lines and triangles are also their dimensions
-        named[kind][names.get((kind, group)) or str(group)] += members[kind, group]
+        if (name := names.get((kind, group), "")) is not None:
+            named[kind][name or str(group)] += members[kind, group]
     sides, regions = (
         {name: np.concatenate(parts) for name, parts in each.items()} for each in named.values()
     )
@@ -218,14 +219,16 @@ def _elements_22(numbers: _Numbers) -> Iterator[Block]:
 
 def _names_and_projection(
     sections: dict[str, bytes], place: str
-) -> tuple[dict[tuple[int, int], str], str | None]:
+) -> tuple[dict[tuple[int, int], str | None], str | None]:
     listed = sections.get("PhysicalNames", b"")
     try:
         text = listed.decode()
     except UnicodeDecodeError:
         text = listed.decode("cp1252")
     rows = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.*)"', text, flags=re.MULTILINE)
-    names = {(int(dimension), int(tag)): name for dimension, tag, name in rows}
+    names: dict[tuple[int, int], str | None] = {
+        (int(dimension), int(tag)): name for dimension, tag, name in rows
+    }
     if OWN_SECTION not in sections:
         return names, None
     own = json.loads(sections[OWN_SECTION])

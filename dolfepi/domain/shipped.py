@@ -6,7 +6,6 @@ from dataclasses import replace
 from dolfepi.domain import store
 from dolfepi.domain.delaunay import make_delaunay
 from dolfepi.domain.gmsh_runner import run_gmsh
-from dolfepi.domain.limits import check_memory
 from dolfepi.domain.projection import equal_area
 from dolfepi.domain.sizing import Sizing, positive
 from dolfepi.domain.triangulation import Triangulation
@@ -39,7 +38,7 @@ def ring_mesh(inner: float, outer: float, size: float, *, where: str) -> Triangu
         raise InputError(f"{where}: the inner radius, {inner:g}, must be under the outer one, {outer:g}.")
     size = min(size, outer - inner)  # longer chords of the outer circle could cut the inner one
     area, perimeter = math.pi * (outer - inner) * (outer + inner), 2 * math.pi * (inner + outer)
-    check_memory(Sizing(size).nodes(area, perimeter), f"{where}: size = {size:g}")
+    Sizing(size).check_nodes(area, perimeter, where)
 
     def build() -> Triangulation:
         # Meshed at unit radius, so that the unit of length does not change the mesh.

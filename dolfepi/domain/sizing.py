@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dolfepi.domain.geometry import Floats, norm
+from dolfepi.domain.limits import check_memory
 from dolfepi.domain.projection import to_plane
 from dolfepi.errors import InputError, suggest
 
+MAX_NODES = 5_000_000
 GROWTH = 0.25  # of the edge length, per unit of distance from a finer spot
 AREA_PER_NODE = math.sqrt(3) / 2  # among equilateral triangles of side 1
 
@@ -38,11 +40,18 @@ class Sizing:
             sizes = np.minimum(sizes, size + GROWTH * np.maximum(norm(points - (x, y)) - radius, 0))
         return sizes
 
-    def nodes(self, area: float, perimeter: float) -> float:
-        """About how many nodes a domain takes."""
+    def check_nodes(self, area: float, perimeter: float, where: str) -> None:
+        """Refuse a domain that would take too many nodes."""
         discs = [(area, self.size)]
         discs += [(min(area, math.pi * spot.radius * spot.radius), spot.size) for spot in self.spots]
-        return sum(part / size / size for part, size in discs) / AREA_PER_NODE + perimeter / self.size / 2
+        nodes = sum(part / size / size for part, size in discs) / AREA_PER_NODE + perimeter / self.size / 2
+        place = f"{where}: size = {self.size:g}" + (", with finer" if self.spots else "")
+        check_memory(nodes, place)
+        if nodes > MAX_NODES:
+            raise InputError(
+                f"{place}: about {nodes:.3g} nodes are over the mesher's limit of {MAX_NODES:,}. "
+                f"Make the cells at least {math.sqrt(nodes / MAX_NODES):.3g} times wider."
+            )
 
 
 def positive(value: Any, name: str, where: str) -> float:

@@ -1,0 +1,61 @@
+"""Mesh a user's Gmsh script."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dolfepi.domain import store
+from dolfepi.domain.delaunay import make_delaunay
+from dolfepi.domain.geometry import signed_areas
+from dolfepi.domain.gmsh_runner import run_gmsh
+from dolfepi.domain.quality import quality_notes
+from dolfepi.domain.sizing import Sizing
+from dolfepi.domain.triangulation import Triangulation
+from dolfepi.errors import InputError
+
+_STRING_OR_COMMENT = re.compile(r'("[^"]*")|//[^\n]*|/\*.*?\*/', flags=re.DOTALL)
+_INCLUDED = re.compile(r"""\b(?:Include|Merge|ShapeFromFile)\s*[(\[]?\s*["']([^"']+)["']""")
+_COMMAND = re.compile(r"\b(SystemCall|NonBlockingSystemCall|System|OnelabRun|ExternalProcess)\b")
+
+
+def _code(path: Path) -> str:
+    return _STRING_OR_COMMENT.sub(lambda match: match[1] or " ", path.read_text("utf-8", errors="replace"))
+
+
+def script_files(path: Path) -> list[Path]:
+    """The script and the files that it includes, however deep."""
+    files = [path]
+    for file in files:
+        if file.suffix.lower() == ".geo" and file.is_file():
+            for name in _INCLUDED.findall(_code(file)):
+                included = file.parent / name
+                if included.is_file() and not any(map(included.samefile, files)):
+                    files.append(included)
+    return files
+
+
+def mesh_script(path: Path, size: float | None, place: str) -> Triangulation:
+    """`size`, when given, takes the place of the sizes at the script's points."""
+    files = script_files(path)
+
+    def build() -> Triangulation:
+        for file in files:
+            if file.suffix.lower() == ".geo" and (
+                call := _COMMAND.search(re.sub('"[^"]*"', "", _code(file)))
+            ):
+                raise InputError(
+                    f"{place}: {file.name} runs other programs ({call[1]}). Mesh it with Gmsh, and use the .msh."
+                )
+        options: dict[str, float] = {}
+        job = {"script": str(path.absolute()), "numbers": {}, "options": options}
+        if size is not None:
+            options |= {"Mesh.MeshSizeFromPoints": 0, "Mesh.MeshSizeFactor": 1}
+            options |= {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeMax": size}
+            coarse = run_gmsh(job | {"measure": True}, place)
+            Sizing(size).check_nodes(np.abs(signed_areas(coarse.points, coarse.triangles)).sum(), 0, place)
+        mesh = make_delaunay(run_gmsh(job, place))
+        return replace(mesh, notes=(*mesh.notes, *quality_notes(mesh)))
+
+    return store.cached(files, [size], build)
