@@ -1,0 +1,1 @@
+"""Runs without a mesh: well mixed, or on patches."""

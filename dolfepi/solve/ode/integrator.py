@@ -1,0 +1,229 @@
+"""Drive SciPy's integrators with purely relative error control, from one break in the inputs to the next."""
+
+import bisect
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.integrate import BDF, DOP853, LSODA
+from scipy.sparse.linalg import splu
+
+from dolfepi.errors import SolveError
+
+type Array = NDArray[np.float64]
+
+TOLERANCE = 1e-10
+FLOOR = 1e-150  # the absolute tolerance: its square is still a number
+UNDERFLOW = 1e-140  # what is smaller cannot be told from zero
+LARGEST_DENSE = 150
+_EXPLICIT_STEPS = 2000  # worth taking, to save a large system its factorisations
+_PATIENCE = 10_000  # steps in which some headway is expected
+
+
+class System(Protocol):
+    unknowns: int  # the entries of the state past these only accumulate
+
+    def rates(self, t: float, state: Array) -> Array: ...
+
+    def jacobian(self, t: float, state: Array) -> sparse.coo_array: ...
+
+    def small_last(self) -> NDArray[np.int64]: ...
+
+    def label(self, unknown: int) -> str: ...
+
+    def check_inputs(self, t: float) -> None: ...
+
+
+class Integrator:
+    """`step()` moves `t` and `state` on, never past a break; `at(t)` looks back into the last step.
+
+    Each stretch between breaks runs on a clock of its own from 0, so that its first steps can be very short.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        t: float,
+        state: Array,
+        breaks: Sequence[float],
+        tolerance: float = TOLERANCE,
+        longest_step: float = math.inf,
+        negligible: Array | None = None,
+    ) -> None:
+        """`breaks` is sorted, and ends with the last time wanted. Errors below `negligible` do not count."""
+        self.system, self.t, self.state = system, t, state
+        self.methods: list[str] = []
+        self._breaks, self._tolerance, self._longest = list(breaks), tolerance, longest_step
+        self._span = self._breaks[-1] - t
+        self._order = system.small_last()
+        self._back = np.argsort(self._order)
+        self._negligible = np.full(len(state), FLOOR)
+        if negligible is not None:
+            self._negligible = np.maximum(negligible[self._order], FLOOR)
+        self._solver: Any = None
+        self._dense: Callable[[float], Array] | None = None
+        self._stiff = False
+        self._setbacks = self._steps = 0
+        self._setback_time = self._headway_time = t
+        self._caution = (t, math.inf)  # until this time, steps no longer than this
+
+    def at(self, t: float) -> Array:
+        if t == self.t:
+            return self.state
+        if self._dense is None:
+            self._dense = self._solver.dense_output()
+        return self._dense(t - self._origin)[self._back]
+
+    def replace(self, state: Array) -> None:
+        """Go on from another state."""
+        self.state, self._solver = state, None
+
+    def run(self, until: float) -> Array:
+        with quietly():
+            while self.t < until:
+                self.step()
+        return self.at(until)
+
+    def step(self) -> None:
+        """Call this inside `quietly()`."""
+        while True:
+            if self._solver is None or self._solver.status != "running" or self._turned_stiff():
+                self._begin()
+            solver = self._solver
+            before = solver.t
+            solver.step()
+            now = solver.t
+            if solver.status == "failed" or (now - before <= 1e-14 * before and solver.status == "running"):
+                self._stalled()
+            elif not math.isfinite(solver.y.sum()):
+                self._overshot(self._origin + now, now - before, solver.y[self._back])
+            else:
+                break
+        self.t = self._end if solver.status == "finished" else min(self._origin + now, self._end)
+        self.state, self._dense = solver.y[self._back], None
+        if now > self._infancy:
+            self._floor[self._newborn], self._infancy = self._negligible[self._newborn], math.inf
+        self._steps += 1
+        if self._steps % _PATIENCE == 0:
+            if self.t - self._headway_time < 1e-5 * self._span:
+                raise self._too_fast()
+            self._headway_time = self.t
+
+    def _begin(self) -> None:
+        origin = self._origin = self.t
+        self._end = self._breaks[bisect.bisect_right(self._breaks, origin)]
+        longest = self._longest
+        if origin < self._caution[0]:
+            self._end, longest = min(self._end, self._caution[0]), min(longest, self._caution[1])
+        length = self._end - origin
+        # The inputs are read just inside the stretch, and so on the right side of the jumps that bound it.
+        margin = min(1e-10 * max(abs(origin), abs(self._end), self._span), length / 2)
+        first, last = origin + margin, self._end - margin
+        system, order, back = self.system, self._order, self._back
+        small = len(order) <= LARGEST_DENSE
+
+        def rates(clock: float, ordered: Array) -> Array:
+            t = origin + clock
+            return system.rates(first if t < first else last if t > last else t, ordered[back])[order]
+
+        def jacobian(clock: float, ordered: Array) -> Any:
+            matrix = system.jacobian(min(max(origin + clock, first), last), ordered[back])
+            # An infinite slope, as of a root at zero, stops Newton's iteration; a wrong one only slows it.
+            matrix.data[~np.isfinite(matrix.data)] = 0.0
+            if small:
+                return matrix.toarray()[order][:, order]
+            return sparse.csc_array((matrix.data, (back[matrix.row], back[matrix.col])), shape=matrix.shape)
+
+        start = self.state[order]
+        if not np.isfinite(slope := rates(0.0, start)).all():
+            raise self._not_finite(first, slope[back])
+        self._set_floor(rates, start, slope, length)
+        options = {"rtol": self._tolerance, "atol": self._floor, "max_step": longest}
+        if small:
+            self._solver = LSODA(rates, 0.0, start, length, jac=jacobian, **options)
+        elif self._stiff:
+            self._solver = BDF(rates, 0.0, start, length, jac=jacobian, **options)
+            # Pivots on the diagonal keep each unknown's rounding error to its own size.
+            self._solver.lu = lambda matrix: splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+        else:
+            self._solver = DOP853(rates, 0.0, start, length, first_step=min(self._moment, longest), **options)
+        if (method := type(self._solver).__name__) not in self.methods:
+            self.methods.append(method)
+
+    def _set_floor(
+        self, rates: Callable[[float, Array], Array], start: Array, slope: Array, length: float
+    ) -> None:
+        """What starts from 0 has no relative error. For a moment, judge it by the size it will soon have.
+
+        The solvers keep this array and read it in each step.
+        """
+        counted = self._order < self.system.unknowns
+        self._floor = np.maximum(self._negligible, np.where(counted, 0, 1e-16 * np.abs(start[counted]).max()))
+        self._moment = moment = min(1e-3 / max(self._fastest_rate(), 1e-300), 1e-4 * length)
+        ahead, links = start + moment / 8 * slope, 8
+        for link in range(1, links):
+            ahead = ahead + moment / links * rates(moment * link / (links - 1), ahead)
+        change = np.nan_to_num(np.abs(ahead - start), posinf=0.0)
+        newborn = change > np.abs(start)
+        self._floor[newborn] = np.maximum(self._floor, self._tolerance * change)[newborn]
+        self._newborn, self._infancy = newborn & counted, moment
+
+    def _fastest_rate(self) -> float:
+        diagonal = np.abs(self.system.jacobian(self.t, self.state).diagonal())
+        return float(diagonal[np.isfinite(diagonal)].max(initial=0.0))
+
+    def _turned_stiff(self) -> bool:
+        """Whether stability, not accuracy, holds the explicit method back, with a long way still to go."""
+        if self._steps % 25 or not isinstance(self._solver, DOP853):
+            return False
+        step = self._solver.step_size
+        self._stiff = self._breaks[-1] - self.t > _EXPLICIT_STEPS * step and step * self._fastest_rate() > 1
+        return self._stiff
+
+    def _stalled(self) -> None:
+        """Start again from here. That gets past a source that sets in at a corner which no break marks."""
+        if self.t - self._setback_time > 1e-7 * self._span:
+            self._setbacks, self._setback_time = 0, self.t
+        self._setbacks += 1
+        if self._setbacks > 8:
+            self.system.check_inputs(self.t + 1e-7 * self._span)
+            raise self._too_fast()
+        self._solver = None
+
+    def _overshot(self, t: float, step: float, state: Array) -> None:
+        """A step gave no numbers. Cover the same ground in shorter ones."""
+        if step < 1e-9 * self._span:
+            rates = self.system.rates(t, self.state)
+            if np.isfinite(rates).all() and np.abs(self.state).max() > 1e100:
+                raise self._too_fast()
+            raise self._not_finite(t, state if np.isfinite(rates).all() else rates)
+        self._caution, self._solver = (t, step / 10), None
+
+    def _not_finite(self, t: float, numbers: Array) -> SolveError:
+        self.system.check_inputs(t)
+        name = self.system.label(int(np.isfinite(numbers).argmin()))
+        return SolveError(
+            f"at t = {t:.6g}, the rate of {name} is not a finite number. Look in its flows for a division by "
+            "zero, an overflow, or the root or logarithm of a negative number."
+        )
+
+    def _too_fast(self) -> SolveError:
+        count = self.system.unknowns
+        speed = np.abs(self.system.rates(self.t, self.state)[:count]) / (np.abs(self.state[:count]) + FLOOR)
+        worst = int(speed.argmax())
+        return SolveError(
+            f"at t = {self.t:.6g}, {self.system.label(worst)} = {self.state[worst]:.3g} changes too fast "
+            "to follow. If it grows without bound, check the signs of its flows. If a rate switches on the "
+            "state, smooth the switch. Otherwise try a larger [time] tolerance."
+        )
+
+
+class quietly(warnings.catch_warnings):  # type: ignore[type-arg]
+    """Silence what NumPy and LSODA say about trial steps: failures are raised as `SolveError`."""
+
+    def __init__(self) -> None:
+        super().__init__(action="ignore")
