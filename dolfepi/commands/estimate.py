@@ -42,7 +42,7 @@ def estimate(
 
     Args:
         kind: What to estimate.
-        files: A series over time; the cases and then the deaths, or one file with both; or a list of outbreaks.
+        files: A series; the cases and then the deaths (or one file with both); or a list of outbreaks.
         column: Seasonality: the column of values. Diffusivity: the number infected, for variant 2.
         period: Seasonality: the cycle in days; 360 for monthly data and 365 for others, unless given.
         recovery: Fatality: the recovery rate, with which the ratio becomes a death rate.

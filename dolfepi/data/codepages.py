@@ -5,10 +5,10 @@ Statistical detectors need prose, and a table often has no more than two accente
 
 import re
 import unicodedata
-from itertools import pairwise
+from itertools import islice, pairwise
 
 _WESTERN = "áàâãäåæçéèêëíìîïñóòôõöøúùûüßºªµ"
-_CENTRAL = "áäâăąćčďéěëęíîĺľłńňóôöőŕřśšşťţúůüűýźžż"
+_CENTRAL = "áäâăąćčďéěëęíîľłńňóôöőřśšşťţúůüűýźžż"
 # Each code page with the accented letters that its languages use often. Other scripts need no list.
 _ALPHABETS = {
     "cp1252": _WESTERN,
@@ -35,7 +35,8 @@ def _oddness(word: str, page: str) -> float:
     """About 1 for each byte above 127 that reads well, and several times that for each that does not."""
     alphabet = _ALPHABETS[page]
     cost = 0.0
-    word = _ELISION.sub("– ", word)
+    # French has œ before u and i; elsewhere that byte is more likely another page's letter.
+    word = re.sub("[œŒ](?=[uiUI])", lambda oe: "É" if oe[0] == "Œ" else "é", _ELISION.sub("– ", word))
     for before, letter, after in zip(f" {word}", word, f"{word[1:]} ", strict=False):
         if letter.isascii():
             continue
@@ -57,13 +58,14 @@ def _oddness(word: str, page: str) -> float:
 
 def likely_pages(data: bytes) -> list[str]:
     """The code pages that give the most natural text, one for each different reading, the commonest first."""
-    lines = [line for line in data.splitlines() if not line.isascii()][:2000]
+    lines = list(islice((line for line in data.splitlines() if not line.isascii()), 2000))
+    sample = b"\n".join(lines)
     words = list(dict.fromkeys(word for line in lines for word in _WORD.findall(line[:2000])))[:300]
     costs: dict[str, float] = {}
     readings = set()
     for page in _ALPHABETS:
         try:
-            reading = data.decode(page)
+            reading = sample.decode(page)
         except UnicodeDecodeError:
             continue
         if hash(reading) not in readings:

@@ -129,7 +129,7 @@ def from_number(value: float) -> Moment | None:
 
 
 def plausible_orders(orders: list[str], found: list[dict[str, Moment]]) -> list[str]:
-    """Drop the rare yy/mm/dd from the orders that fit a column, where it scatters the dates over more years."""
+    """Drop the rare yy/mm/dd from the orders that fit a column, if it scatters the dates over more years."""
     reach = {order: len({each[order].start.year for each in found}) for order in orders}
     if reach.get("ymd", 0) > min(reach.values()):
         return [order for order in orders if order != "ymd"]

@@ -70,7 +70,8 @@ def read_grid(path: Path, options: TableOptions) -> Grid:
 def _check_size(path: Path, rows: int, cells: int) -> None:
     if rows > MAX_ROWS or cells > MAX_CELLS:
         raise InputError(
-            f"{path}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Keep only the part that you need."
+            f"{path}: past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. "
+            "Keep only the part that you need."
         )
 
 
@@ -141,7 +142,8 @@ def _read_workbook(data: bytes, path: Path, sheet: str | None) -> Grid:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
                 raise InputError(
-                    f"{path}: unpacks to more than the limit of {MAX_BYTES / 1e6:g} MB. Save the sheet as .csv."
+                    f"{path}: unpacks to more than the limit of {MAX_BYTES / 1e6:g} MB. "
+                    "Save the sheet as .csv."
                 )
             # openpyxl warns of styles and extensions that it skips; none holds a value.
             warnings.simplefilter("ignore")

@@ -22,13 +22,16 @@ _WHOLE = re.compile(
 )
 _PART = re.compile(r"((sub ?|sous )?tota(l|ls|is|les|ux)|zwischensumme|summe)\b.*|.* \(?(sub)?total\)?")
 _AVERAGE = re.compile(r"(mean|average|avg|media|promedio|moyenne|mittel(wert)?|durchschnitt)[.:]?")
-_REMARK = re.compile(
-    r"\s*([*†‡©]+\s|[*†‡©]+\w+\s|#(?!\d)|//|\(\w\)\s|\[\w\]\s"
+_COMMENT = re.compile(
+    r"\s*(#(?!\d|N/|NV|[A-Z/0]+[!?])|//|```"
     r"|(sources?|fontes?|fuentes?|quellen?|notes?|notas?|obs\w*|hinweis|anmerkung\w*|remarques?)\s*:"
     r"|(generated|exported|printed|downloaded|created|last updated?|updated)\b)",
     re.IGNORECASE,
 )
-_UNIT = re.compile(r"\s*([(\[].*[)\]]|[-–%]|mm|km2?|°[CF]?|deg(rees)?|1/\w+|)\s*")
+_FOOTNOTE = re.compile(r"\s*([*†‡©]|\(\w\)\s|\[\w\]\s)")
+_UNIT = re.compile(
+    r"\s*([(\[].*[)\]]|[-–%°]|units?|[mck]?m[2²]?|°[CFNE]|deg(rees)?|days?|years?|\w*/\w+|per \w+|)\s*"
+)
 _RULE = re.compile(r"[\s:+|]*[-=_]{3}[-=_\s:+|]*")
 
 
@@ -64,18 +67,28 @@ def label_of(row: Row) -> str:
     return cell_text(next(cell for cell in row.cells if not is_blank(cell)))
 
 
+def total_label(row: Row, *, anywhere: bool = True) -> str | None:
+    """What marks a total or a mean: the row's first cell or, with `anywhere`, "total" in another."""
+    label = label_of(row)
+    if not label[0].isdigit() and names_summary(label):
+        return label
+    words = (cell for cell in row.cells if isinstance(cell, str) and cell[-1:].isalpha()) if anywhere else ()
+    return next((word for word in words if names_summary(word) and names_total(word, whole=True)), None)
+
+
 def arrange(rows: list[Row], path: Path, keep: Sequence[str]) -> Layout:
     """Sort the rows by their part. A row whose label is in `keep` is data, whatever it looks like."""
     kept = NameIndex(keep)
-    remarks, table = [], []
-    for row in rows:
-        label = label_of(row)
-        aside = _REMARK.match(label) or (_RULE.fullmatch(label) and not _has_value(row))
-        (remarks if aside and not kept.matches(label) and not _heads_table(row) else table).append(row)
+    remarks: list[Row] = []
+    table: list[Row] = []
+    for row, below in zip(rows, rows[1:] + rows[-1:], strict=True):
+        aside = _is_remark(row, below) and not kept.matches(label_of(row))
+        (remarks if aside else table).append(row)
     widths = Counter(len(row.cells) for row in table[:1000] if _count(row) > 1)
     if not widths:
         raise InputError(
-            f"{path}: found no table of two or more columns. If there is one, set {setting('separator', ';')}."
+            f"{path}: found no table of two or more columns. If there is one, "
+            f"set {setting('separator', ';')}."
         )
     width = max(widths, key=lambda each: (widths[each], each))
     start = _find_start(table, width)
@@ -83,22 +96,24 @@ def arrange(rows: list[Row], path: Path, keep: Sequence[str]) -> Layout:
     if header is None:
         header = _commented_header(remarks, table[start])
         remarks = [row for row in remarks if header is None or row.line != header.line]
-    elif first < len(table) and _holds_units(table[first]):
+    elif first + 1 < len(table) and _holds_units(table[first], table[first + 1]):
         remarks.append(table[first])
         first += 1
     end = _find_end(table, first, kept)
     remarks += table[:start] + table[end:]
 
+    headings = [cell_text(cell).strip() for cell in header.cells] if header else []
     body, totals = [], []
-    headings = [cell_text(cell).strip() for cell in header.cells] if header else None
     for row in table[first:end]:
-        label = label_of(row)
-        if headings and label.strip() in headings and [cell_text(c).strip() for c in row.cells] == headings:
+        if row.cells[0] in headings[:1] and [cell_text(cell).strip() for cell in row.cells] == headings:
             remarks.append(row)
-        elif not label[0].isdigit() and names_summary(label) and not kept.matches(label):
+        # A run's own tables start with t, and have no totals whatever their regions are called.
+        elif (label := total_label(row, anywhere=headings[:1] != ["t"])) and not kept.matches(label):
             totals.append(row)
         else:
             body.append(row)
+    if totals and not body and all(total_label(row, anywhere=False) is None for row in totals):
+        body, totals = totals, []
     if not body:
         raise InputError(f"{path}: no rows of data under the header on line {table[start].line}.")
     return Layout(header, body, totals, _notes(path, sorted(remarks, key=lambda row: row.line), totals))
@@ -106,7 +121,8 @@ def arrange(rows: list[Row], path: Path, keep: Sequence[str]) -> Layout:
 
 def _notes(path: Path, remarks: list[Row], totals: list[Row]) -> list[str]:
     return [
-        f"{path}, {on_lines([row.line for row in rows])}: {what} ({quoted(label_of(rows[0]))})."
+        f"{path}, {on_lines([row.line for row in rows])}: {what} "
+        f"({quoted(total_label(rows[0]) or label_of(rows[0]))})."
         for rows, what in (
             (remarks, "passed over as titles or notes"),
             (totals, "set apart as totals or means"),
@@ -127,16 +143,28 @@ def _is_wording(row: Row) -> bool:
     return not any(is_value(cell) or (numerals.is_missing(cell) and not is_blank(cell)) for cell in row.cells)
 
 
-def _holds_units(row: Row) -> bool:
-    cells = [cell_text(cell) for cell in row.cells]
-    return (
-        not _has_value(row) and all(map(_UNIT.fullmatch, cells)) and not all(map(numerals.is_missing, cells))
+def _holds_units(row: Row, below: Row | None = None) -> bool:
+    """Whether a row gives units: known ones or, after a blank label, short words over numbers."""
+    texts = [cell_text(cell) for cell in row.cells]
+    under = below.cells if below is not None and is_blank(texts[0]) else []
+    return not _has_value(row) and all(
+        _UNIT.fullmatch(text) or (len(text) < 9 and any(map(is_value, under[k : k + 1])))
+        for k, text in enumerate(texts)
     )
 
 
-def _heads_table(row: Row) -> bool:
-    """A header may start with a column called `#` or `created`."""
-    return len(row.cells) > 1 and label_of(row).strip().lower() in ("#", "created", "updated")
+def _is_remark(row: Row, below: Row) -> bool:
+    label = label_of(row)
+    if _COMMENT.match(label):
+        # A header may start with a column called `#` or `created`.
+        return (
+            len(row.cells) != len(below.cells)
+            or len(row.cells) == 1
+            or label.strip().lower() not in ("#", "created", "updated")
+        )
+    if _RULE.fullmatch(label):
+        return not _has_value(row)
+    return bool(_FOOTNOTE.match(label)) and len(label.split()) > 2 and not _has_value(row)
 
 
 def _find_start(rows: list[Row], width: int) -> int:
@@ -175,8 +203,16 @@ def _is_title(row: Row, below: list[Row], width: int) -> bool:
     if _holds_units(below[0]) or len(below[0].cells) < width or not any(map(_has_value, below[1:5])):
         return False
     if _is_wording(below[0]):
-        return _count(below[0]) >= width - 1 and _count(below[0]) > 1
+        # The second of two full rows of words may be data with a slip in it, which has to be reported.
+        upper, lower = ([cell_text(cell) for cell in each.cells] for each in (row, below[0]))
+        prose = any(cell[:1] == " " for cell in upper) and not any(cell[:1] == " " for cell in lower)
+        groups = _count(row) < _count(below[0]) or len(set(upper)) < len(upper) or len(upper) > width
+        return (prose or groups or upper[0].endswith(":")) and _count(below[0]) >= max(2, width - 1)
     return _count(row) < _count(below[0]) - 1 and _is_header(below)
+
+
+def _all_calendar(row: Row) -> bool:
+    return all(numerals.as_year(cell) or dates.readings(cell) for cell in row.cells if is_value(cell))
 
 
 def _is_header(rows: list[Row]) -> bool:
@@ -191,13 +227,20 @@ def _is_header(rows: list[Row]) -> bool:
         not is_value(above) and not numerals.is_missing(above) and is_value(under) for above, under in pairs
     ):
         return True
-    if is_value(first.cells[0]) and not is_value(below[0] if below else ""):
+    years = [numerals.as_year(cell) for cell in values]
+    if (
+        len(values) > 1
+        and None not in years
+        and below
+        and not _all_calendar(rows[1])
+        and len(values) < _count(first)
+    ):
         return True
     if is_value(first.cells[0]):
-        return False
+        return bool(below) and not is_value(below[0]) and len(values) < _count(first)
     if is_blank(first.cells[0]) and below and not is_blank(below[0]):
         return True
-    if all(numerals.as_year(cell) or dates.readings(cell) for cell in values):
+    if _all_calendar(first):
         return True
     numbers = [next(iter(numerals.readings(cell).values()), 0.0) for cell in values]
     steps = {round(b - a, 9) for a, b in pairwise(numbers)}
@@ -225,7 +268,11 @@ def _find_end(rows: list[Row], first: int, kept: NameIndex) -> int:
     for place in range(end, len(rows)):
         row = rows[place]
         after_gap = row.line > rows[place - 1].line + 1
-        prose = _count(row) == 1 or after_gap or len(label_of(row).split()) > 3
+        prose = (
+            (_count(row) == 1 and len(row.cells) < len(rows[end - 1].cells))
+            or after_gap
+            or len(label_of(row).split()) > 3
+        )
         if prose and _is_wording(row) and not any(kept.matches(cell_text(cell)) for cell in row.cells):
             return place
     return len(rows)

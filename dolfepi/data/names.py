@@ -1,5 +1,6 @@
 """Match names across accents, case and spacing."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -20,7 +21,7 @@ def fold(name: str) -> str:
 
 
 class NameIndex:
-    """Finds a name's place in a list: as it is written, or else by the loosest form that only one name has."""
+    """Finds a name's place in a list: as it is written, or else across case, accents and spacing."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self._places: dict[tuple[int, str], list[int]] = {}
@@ -30,7 +31,7 @@ class NameIndex:
 
     @staticmethod
     def _forms(name: str) -> tuple[str, ...]:
-        tight = fold(name).replace(" ", "")
+        tight = re.sub(r"\s|(?<!\d)\.|[*†]+$", "", fold(name))
         # Spreadsheets strip the zeros that lead a numeric code.
         return (
             name,

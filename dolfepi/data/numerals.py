@@ -29,7 +29,11 @@ _MISSING = frozenset(
     | {"#n/a", "#n/d", "#nv", "missing"}
     | DASHES
 )
-_MARKS = str.maketrans(dict.fromkeys("−–‐‑", "-") | dict.fromkeys("\u00a0\u202f\u2009'’", " "))
+_MARKS = str.maketrans(
+    dict(zip("．，－＋％", ".,-+%", strict=True))
+    | dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009'’", " ")
+)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
@@ -56,6 +60,8 @@ def readings(cell: Cell) -> dict[str, float]:
     text = text.removeprefix("'").translate(_MARKS).rstrip("*†")
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
     found = {}
@@ -66,8 +72,6 @@ def readings(cell: Cell) -> dict[str, float]:
 
 
 def as_year(cell: Cell) -> int | None:
-    """The year, if the cell holds nothing else."""
-    text = f"{cell:g}" if isinstance(cell, float) else str(cell).strip().rstrip("*†")
-    found = re.fullmatch(r"X?(1[5-9]|2[01])[ ,.'’\u00a0\u202f]?(\d\d)(?:[.,]0+)?|([12])\W(\d{3})", text)
-    year = int("".join(part for part in found.groups() if part)) if found else 0
-    return year if 1500 <= year < 2200 else None
+    """The year, if the cell holds nothing else. R puts an X before a heading that is a number."""
+    values = readings(cell.removeprefix("X") if isinstance(cell, str) else cell).values()
+    return next((int(value) for value in values if value.is_integer() and 1500 <= value < 2200), None)

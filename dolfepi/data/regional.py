@@ -55,7 +55,7 @@ def _match_rows(table: Table, labels: int, names: Sequence[str]) -> list[int]:
                 f"{table.lines[rows[region]]}. Keep one row for each region."
             )
     if absent := [name for region, name in enumerate(names) if region not in rows]:
-        offer = suggest(absent[0], [texts[row].strip() for row in spare], "rows that match no region")
+        offer = suggest(absent[0], [quoted(texts[row])[1:-1] for row in spare], "rows that match no region")
         others = (
             f" Nor is there one for {listed([quoted(name) for name in absent[1:]])}." if absent[1:] else ""
         )
@@ -96,6 +96,6 @@ def _check_total(table: Table, place: int) -> None:
         return
     if stated and not math.isclose(stated[1], added, rel_tol=1e-9):
         table.notes.append(
-            f"{table.path}, line {stated[0]}: the total of {table.title(place)} is given as {stated[1]:.12g}, "
-            f"but the rows add up to {added:.12g}. The rows were used."
+            f"{table.path}, line {stated[0]}: the total of {table.title(place)} is given as "
+            f"{stated[1]:.12g}, but the rows add up to {added:.12g}. The rows were used."
         )

@@ -67,8 +67,9 @@ class Series:
         slack = 1e-9 * max(abs(first), abs(last), 1.0)
         if self.period is None and (start < first - slack or end > last + slack):
             raise InputError(
-                f"{self.path}: the series covers t = {first:g} to {last:g}, but the run goes from {start:g} to "
-                f"{end:g}. Extend the table, change [time], or give the series a `period` to repeat it."
+                f"{self.path}: the series covers t = {first:g} to {last:g}, "
+                f"but the run goes from {start:g} to {end:g}. Extend the table, change [time], "
+                "or give the series a `period` to repeat it."
             )
 
     def knots(self, start: float, end: float) -> list[float]:
@@ -85,8 +86,8 @@ class Series:
             first, last = (math.floor((t - self._times[0]) / self.period) for t in (start, end))
             if (last - first) * len(times) > MAX_KNOTS:
                 raise InputError(
-                    f"{self.path}: with period = {self.period:g} the run passes more than {MAX_KNOTS:,} points "
-                    "of the series. Check the period's unit."
+                    f"{self.path}: with period = {self.period:g} the run passes more than {MAX_KNOTS:,} "
+                    "points of the series. Check the period's unit."
                 )
             times = [t + cycle * self.period for cycle in range(first, last + 1) for t in times]
         return [t for t in times if start < t < end]
@@ -140,8 +141,8 @@ def _clock(
         raise InputError(f"{path}: the months have no year. Give the series period = 365 to repeat them.")
     if zero is None:
         raise InputError(
-            f"{path}: the series has dates, so the run needs one: set [time] start = {line.starts[0]:%Y-%m-%d}, "
-            "say. Or give the series period = 365 to repeat its average year."
+            f"{path}: the series has dates, so the run needs one: set [time] start = "
+            f"{line.starts[0]:%Y-%m-%d}, say. Or give the series period = 365 to repeat its average year."
         )
     start = zero.replace(tzinfo=None)
     return lambda moment: (moment - start) / _DAY

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from dolfepi.data import dates, numerals
 from dolfepi.data.dates import Moment
 from dolfepi.data.grid import Row, is_blank, read_grid
-from dolfepi.data.layout import arrange, cell_text, label_of, names_summary, names_total
-from dolfepi.data.names import NameIndex, fold
+from dolfepi.data.layout import arrange, cell_text, names_summary, names_total, total_label
+from dolfepi.data.names import NameIndex
 from dolfepi.data.numerals import Cell
 from dolfepi.data.options import TableOptions
 from dolfepi.data.wording import listed, quoted, setting
@@ -36,7 +36,7 @@ def read_table(path: Path, options: TableOptions = DEFAULTS, *, keep: Sequence[s
     header, body, totals, notes = arrange(grid.rows, path, keep)
     top = header or body[0]
     width = len(top.cells)
-    headings = list(top.cells) if header else [f"column {k + 1}" for k in range(width)]
+    headings: list[Cell] = list(top.cells) if header else [f"column {k + 1}" for k in range(width)]
     if header is None:
         notes.append(
             f"{path}: there is no header, so the columns are called 'column 1', 'column 2' and so on."
@@ -46,9 +46,9 @@ def read_table(path: Path, options: TableOptions = DEFAULTS, *, keep: Sequence[s
     for row in body + totals:
         if len(row.cells) > width and grid.separator is not None:
             raise InputError(
-                f"{path}, line {row.line}: {len(row.cells)} cells, but line {top.line} has {width}. Name every "
-                f"column, and put quotes round cells that hold a {grid.separator!r}; if that is not the "
-                f"separator, set {setting('separator', '...')}."
+                f"{path}, line {row.line}: {len(row.cells)} cells, but line {top.line} has {width}. "
+                f"Name every column, and put quotes round cells that hold a {grid.separator!r}; "
+                f"if that is not the separator, set {setting('separator', '...')}."
             )
     # In a workbook, a remark may stand beside the table.
     headings += [""] * (max(len(row.cells) for row in body + totals) - width)
@@ -111,15 +111,18 @@ class Table:
         place = self.index(column)
         return quoted(self.columns[place]) if self.columns[place] else str(place + 1)
 
+    @cached_property
+    def _headings(self) -> tuple[NameIndex, NameIndex]:
+        return NameIndex(self.columns), NameIndex(_UNITS.sub("", name[:200]) for name in self.columns)
+
     def find(self, *headings: str) -> int | None:
-        """The place of the first of these headings that is there, across case, accents and a unit in brackets."""
-        indexes = NameIndex(self.columns), NameIndex(_UNITS.sub("", name) for name in self.columns)
+        """The place of the first heading that is there, across case, accents and a unit in brackets."""
         for heading in headings:
-            places = indexes[0].matches(heading) or indexes[1].matches(heading)
+            places = self._headings[0].matches(heading) or self._headings[1].matches(heading)
             if len(places) > 1:
                 raise InputError(
-                    f"{self.path}, line {self.header.line}: columns {listed([k + 1 for k in places])} are all "
-                    f"called {quoted(heading)}. Rename all but one."
+                    f"{self.path}, line {self.header.line}: columns {listed([k + 1 for k in places])} are "
+                    f"all called {quoted(heading)}. Rename all but one."
                 )
             if places:
                 return places[0]
@@ -182,7 +185,7 @@ class Table:
     ) -> NDArray[np.float64]:
         """A column as finite numbers.
 
-        A blank or NA is an error unless `missing` gives its value (such as NaN); `dash` gives that of a lone dash.
+        A blank or NA is an error unless `missing` gives its value; `dash` gives that of a lone dash.
         `counts` says that the numbers are whole, which settles 1,234.
         """
         place = self.index(column)
@@ -247,6 +250,9 @@ class Table:
         whole = [mark for mark in ".," if all(each[mark].is_integer() for each in found if each)]
         if counts and len(whole) == 1:
             return whole[0]
+        if counts and whole and any(each["."] == each[","] for each in found if each):
+            # Beside a plain 400, 1.000 is a thousand.
+            return max(whole, key=lambda mark: sum(abs(each[mark]) for each in found if each))
         # Where commas separate the cells, a point is a decimal point; 1,234 in quotes is still open.
         pointed = all(abs(each["."]) <= abs(each[","]) for each in found if each)
         return "." if pointed and self.separator in (",", " ") else None
@@ -300,10 +306,11 @@ class Table:
     def stated_total(self, column: str | int, *, counts: bool = False) -> tuple[int, float] | None:
         """The line and the value of the column's total, if one row gives it."""
         place = self.index(column)
-        rows = [row for row in self.total_rows if names_total(label_of(row))]
-        rows = [
-            row for row in rows if "sub" not in fold(label_of(row)) and numerals.readings(row.cells[place])
+        labelled = [
+            (total_label(row) or "", row) for row in self.total_rows if numerals.readings(row.cells[place])
         ]
+        rows = [row for label, row in labelled if names_total(label, whole=True)]
+        rows = rows or [row for label, row in labelled if names_total(label)]
         if len(rows) != 1:
             return None
         return rows[0].line, float(

@@ -1,6 +1,7 @@
 """Read a text file in whatever encoding it was saved."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -17,6 +18,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_SOUND = re.compile("[\x80-\ud7ff\ue000-\U0010ffff]")
+_STRAY = re.compile("[\udc80-\udcff]+")
 
 
 def read_text(path: Path, *, encoding: str | None = None, limit: int = MAX_BYTES) -> str:
@@ -53,7 +56,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, l
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _wide_encoding(data)
     if encoding is None and b"\0" in data.rstrip(b"\0"):
-        raise _not_text(path)
+        raise _not_text(path, data.partition(b"\0")[0].count(b"\n") + 1)
     notes = []
     try:
         text = data.decode(encoding or "utf-8")
@@ -70,12 +73,14 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, l
         notes.append(note)
     text = text.lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
-        raise _not_text(path)
+        raise _not_text(path, text.partition("\0")[0].count("\n") + 1)
     return text, notes
 
 
-def _not_text(path: Path) -> InputError:
-    return InputError(f"{path}: this is not a text file. Save it as plain text, in UTF-8.")
+def _not_text(path: Path, line: int) -> InputError:
+    return InputError(
+        f"{path}, line {line}: a NUL byte, so this is not plain text. Save it as text, in UTF-8."
+    )
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -93,6 +98,16 @@ def _wide_encoding(data: bytes) -> str | None:
 def _decode_legacy(data: bytes, path: Path, line: int) -> tuple[str, str]:
     from dolfepi.data.codepages import likely_pages
 
+    salvaged = data.decode("utf-8", "surrogateescape")
+    sound, stray = _SOUND.findall(salvaged), _STRAY.findall(salvaged)
+    if sound and max(sound) <= "\u017f" and max(map(len, stray)) < 3:
+        # Lines typed in a Windows editor into a UTF-8 file.
+        text = _STRAY.sub(
+            lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252", "replace"), salvaged
+        )
+        return text, f"{path}, line {line}: not UTF-8 like the rest of the file, and read as cp1252."
+    if len(sound) > 4 * sum(map(len, stray)):
+        raise InputError(f"{path}, line {line}: a damaged character in UTF-8 text. Type it again.")
     pages = likely_pages(data)
     sample = data.splitlines()[line - 1]
     first = next(place for place, byte in enumerate(sample) if byte > 127)
@@ -108,4 +123,4 @@ def _decode_legacy(data: bytes, path: Path, line: int) -> tuple[str, str]:
         f"{path} is not UTF-8 and was read as {pages[0]}: line {line} has {readings[0]}. "
         f"If that is wrong, set {setting('encoding', '...')}."
     )
-    return data.decode(pages[0]), note
+    return decode(data, path, pages[0])[0], note

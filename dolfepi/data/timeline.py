@@ -73,18 +73,22 @@ def _years_by_months(table: Table, months: dict[int, int]) -> Timeline:
     others = [k for k in range(len(table.columns)) if k not in months]
     place = table.find(*YEAR_HEADINGS)
     if place is None:
-        place = next(
-            (k for k in others if k < min(months) and any(map(numerals.as_year, table.cells(k)))), None
-        )
+        place = next((k for k in others if _holds_years(table, k)), None)
     if place is None and len(table) > 1:
         raise InputError(
-            f"{table.path}: the months are the columns, so a column before them must give the year."
+            f"{table.path}: the months are the columns, so another one, called year, must give the year."
         )
     if unused := [table.title(k) for k in others if k != place]:
         table.notes.append(f"{table.path}: these columns are not months and were not used: {listed(unused)}.")
     years = [_ANY_YEAR] if place is None else read_years(table, place)
     moments = [Moment(datetime(year, month, 1), "month") for month in months.values() for year in years]
     return _assemble(table, "value", moments, list(months), has_years=place is not None)
+
+
+def _holds_years(table: Table, place: int) -> bool:
+    return not table.is_summary(place) and 2 * sum(
+        bool(numerals.as_year(c)) for c in table.cells(place)
+    ) > len(table)
 
 
 def _dates_across(table: Table, columns: list[int], label: str | None) -> Timeline:
@@ -120,8 +124,8 @@ def _months(table: Table, place: int) -> list[int]:
         month = dates.month_number(cell) or numerals.readings(cell).get(".")
         if month not in range(1, 13):
             raise InputError(
-                f"{table.where(row, place)}: {quoted(table.text(place)[row])} is not a month. Give 1 to 12 or a "
-                "name; if the column counts the model's time, call it t."
+                f"{table.where(row, place)}: {quoted(table.text(place)[row])} is not a month. "
+                "Give 1 to 12 or a name; if the column counts the model's time, call it t."
             )
         months.append(int(month or 0))
     return months
@@ -164,14 +168,15 @@ def _read_times(
         return [Moment(datetime(each, 1, 1), "year") for each in years], used, True
     if time is None and week is not None:
         raise InputError(
-            f"{table.path}: the column {table.title(week)} does not say when a week starts. Give dates, or the "
-            "model's time in a column called t."
+            f"{table.path}: the column {table.title(week)} does not say when a week starts. Give dates, "
+            "or the model's time in a column called t."
         )
     if time is None:
         if asked == 0 or not table.holds_numbers(0):
             raise InputError(
-                f"{table.path}, line {table.header.line}: no column of times. Call one t, day, date or month. "
-                f"If the columns are not {listed(list(map(quoted, table.columns)))}, set {setting('separator', '...')}."
+                f"{table.path}, line {table.header.line}: no column of times. Call one t, day, "
+                f"date or month. If the columns are not {listed(list(map(quoted, table.columns)))}, "
+                f"set {setting('separator', '...')}."
             )
         time = 0
         table.notes.append(f"{table.path}: the first column, {table.title(0)}, was taken for the time.")

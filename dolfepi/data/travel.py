@@ -1,5 +1,6 @@
 """Rates of travel between named patches, from a list or a matrix."""
 
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -25,9 +26,10 @@ def read_travel(
     """The source, the target (both places in `names`) and the rate of each route whose rate is not zero."""
     table = read_table(path, options, keep=names)
     index = NameIndex(names)
-    # Only a list has patch names in a second column; only a matrix has them in its header.
-    headed = sum(index.find(heading) is not None for heading in table.columns[1:])
-    is_matrix = 2 * headed >= len(table.columns) - 1 and (headed > 1 or table.holds_numbers(1))
+    # Only a matrix has patch names over columns of numbers.
+    headed = [k for k, heading in enumerate(table.columns) if index.matches(heading)]
+    listing = table.find(*_FROM) is not None and table.find(*_TO) is not None and len(headed) < 2
+    is_matrix = not listing and any(map(table.holds_numbers, headed))
     seen: dict[tuple[int, int], int] = {}
     routes = []
     for row, source, target, rate in (_matrix if is_matrix else _list)(table, names):
@@ -80,18 +82,20 @@ def _list(table: Table, names: Sequence[str]) -> Iterator[Trip]:
 
 def _matrix(table: Table, names: Sequence[str]) -> Iterator[Trip]:
     index = NameIndex(names)
-    columns = [
-        k for k, name in enumerate(table.columns) if k and (index.matches(name) or not table.is_summary(k))
-    ]
+    unnamed = [k for k, heading in enumerate(table.columns) if not index.matches(heading)]
+    labels = max(unnamed or [0], key=lambda k: sum(bool(index.matches(label)) for label in table.text(k)))
+    spare = [k for k in unnamed if table.is_summary(k) or not table.holds_numbers(k)]
+    columns = [k for k in range(len(table.columns)) if k != labels and k not in spare]
     targets = _patches(table.headings(columns), 0, names)
-    sources = _patches(table, 0, names)
+    sources = _patches(table, labels, names)
     if lone := set(sources) ^ set(targets):
         raise InputError(
-            f"{table.path}: the matrix needs both a row and a column for {quoted(names[min(lone)])}. Add the other."
+            f"{table.path}: the matrix needs both a row and a column for {quoted(names[min(lone)])}. "
+            "Add the other."
         )
     for column, target in zip(columns, targets, strict=True):
-        rates = table.numbers(column, missing=np.nan, dash=0).tolist()
+        rates, texts = table.numbers(column, missing=np.nan, dash=0).tolist(), table.text(column)
         for row, (source, rate) in enumerate(zip(sources, rates, strict=True)):
-            if rate != rate and source != target and table.text(column)[row]:
+            if math.isnan(rate) and source != target and texts[row]:
                 raise InputError(f"{table.where(row, column)}: the rate is missing. Give a number, or 0.")
-            yield row, source, target, 0.0 if rate != rate else rate
+            yield row, source, target, 0.0 if math.isnan(rate) else rate

@@ -29,7 +29,7 @@ HEADINGS = {
 
 
 class Count(NamedTuple):
-    """One cell. `region` or `period` is empty where the table has none; `value` is NaN where it is missing."""
+    """One cell. A label that the table lacks is empty, and a missing value is NaN."""
 
     region: str
     period: str

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _UNITS = (
-    "The arrival formula yields km/day, not the km²/day of a diffusivity, so its number holds only for lengths "
-    "in km. The mean squared distance has the right unit."
+    "The arrival formula yields km/day, not the km²/day of a diffusivity, "
+    "so its number holds only for lengths in km. The mean squared distance has the right unit."
 )
 
 
@@ -50,8 +50,8 @@ def diffusivity(
         fixes = ["Add outbreaks"] + ["widen --gap or --distance"] * (len(clusters) > 1)
         fixes += ["give a --c0 above their infected/(2πR)"] * (variant == 2)
         raise InputError(
-            f"{path}: the first outbreak{' of some cluster' * (len(clusters) > 1)} needs {FEWEST} or more later "
-            f"ones, elsewhere and not all at one distance. {', or '.join(fixes)}."
+            f"{path}: the first outbreak{' of some cluster' * (len(clusters) > 1)} needs {FEWEST} or more "
+            f"later ones, elsewhere and not all at one distance. {', or '.join(fixes)}."
         )
     alpha, error, interval = arrival_alpha(spreads)
     squared, squared_interval = squared_distance_alpha(spreads)

@@ -33,7 +33,8 @@ def fatality(
     tables = [read_table(path, options) for path in paths]
     if len(tables) == 1 and any(tables[0].find(*headings) is None for headings in HEADINGS.values()):
         raise InputError(
-            f"{paths[0]}: one file needs the columns 'cases' and 'deaths'. Otherwise give two: cases, then deaths."
+            f"{paths[0]}: one file needs the columns 'cases' and 'deaths'. Otherwise give two: cases, "
+            "then deaths."
         )
     ill, dead = read_counts(tables[0], "cases"), read_counts(tables[-1], "deaths")
     notes = [note for table in tables for note in table.notes]
@@ -42,7 +43,8 @@ def fatality(
     cases, deaths = (sum(pair[k].value for pair in pairs) for k in (0, 1))
     if deaths > cases or not cases:
         raise InputError(
-            f"{ill.path}: {cases:,.12g} cases for {deaths:,.12g} deaths. Give the cases first, then the deaths."
+            f"{ill.path}: {cases:,.12g} cases for {deaths:,.12g} deaths. Give the cases first, "
+            "then the deaths."
         )
     if over := [_place(case) for case, death in pairs if death.value > case.value]:
         warnings.append(f"There are more deaths than cases for {listed(over)}.")
@@ -52,7 +54,8 @@ def fatality(
     spread = _between(regions)
     summary = [
         f"{deaths:,.12g} deaths in {cases:,.12g} cases.",
-        f"  pooled fatality  {ratio:.4e}  95%: {worded(pooled['interval'], '.3e')}, if all cases run one risk",
+        f"  pooled fatality  {ratio:.4e}  95%: {worded(pooled['interval'], '.3e')}, "
+        "if all cases run one risk",
     ]
     if spread:
         summary.append(f"{'':31}95%: {worded(spread, '.3e')}, given how much the regions differ")

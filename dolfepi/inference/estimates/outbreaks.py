@@ -47,8 +47,9 @@ class Outbreaks:
         return 2 * EARTH_RADIUS * np.arcsin(np.sqrt(np.minimum(half, 1)))
 
     def clusters(self, gap: float | None, distance: float | None) -> list[Members]:
-        """Split at pauses longer than `gap`, and into groups joined by links up to `distance`, until neither splits."""
-        pending, done = [np.arange(len(self.days))], []
+        """Split at pauses over `gap` and at links over `distance`, until neither splits any further."""
+        pending = [np.arange(len(self.days))]
+        done: list[Members] = []
         while pending:
             members = pending.pop()
             parts = np.split(members, 1 + np.flatnonzero(np.diff(self.days[members]) > (gap or math.inf)))
@@ -106,15 +107,15 @@ def _angles(table: Table, column: int, sides: str, most: float) -> Array:
             # O is west in Portuguese, Spanish and French, and east in German.
             if not found or side not in ("", "-", *sides) or side == "O":
                 raise InputError(
-                    f"{table.where(row, column)}: {quoted(text)} is not an angle. Give decimal degrees, negative "
-                    "for south and west."
+                    f"{table.where(row, column)}: {quoted(text)} is not an angle. Give decimal degrees, "
+                    "negative for south and west."
                 )
             parts = [float((part or "0").replace(",", ".")) for part in found.groups()[1:4]]
             angles[row] = np.dot(parts, [1, 1 / 60, 1 / 3600]) * (-1 if side in ("-", "S", "W") else 1)
     if abs(angles[row := int(abs(angles).argmax())]) > most:
         raise InputError(
-            f"{table.where(row, column)}: {angles[row]:g} is outside ±{most} degrees. If latitude and longitude "
-            "are swapped, swap their headings; if they are km, call them x and y."
+            f"{table.where(row, column)}: {angles[row]:g} is outside ±{most} degrees. "
+            "If latitude and longitude are swapped, swap their headings; if they are km, call them x and y."
         )
     return angles
 
@@ -137,7 +138,7 @@ def _days(table: Table) -> Array:
         return np.array([(moment.start - first) / timedelta(days=1) for moment in moments])
     if day is None or table.find(*MONTH_HEADINGS) is not None:
         raise InputError(
-            f"{table.path}, line {table.header.line}: expected one column called date, or one called day that "
-            "counts the days from any start. Add or rename it."
+            f"{table.path}, line {table.header.line}: expected one column called date, "
+            "or one called day that counts the days from any start. Add or rename it."
         )
     return table.numbers(day)

@@ -3,12 +3,13 @@
 import io
 import warnings
 from pathlib import Path
+from typing import Any
 
 from dolfepi.errors import InputError
 from dolfepi.inference.estimates.result import Findings
 
 FORMATS = (".png", ".svg", ".pdf")
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,

@@ -59,10 +59,13 @@ def seasonality(
     if len(phases) < 4 or gap > 0.5:
         raise InputError(
             f"{path}: a harmonic needs values at 4 or more times of the cycle, over at least half of its "
-            f"{period:g} days; these are at {len(phases)}, over {(1 - gap) * period:.3g}. Add data, or set --period."
+            f"{period:g} days; these are at {len(phases)}, over {(1 - gap) * period:.3g}. Add data, "
+            "or set --period."
         )
-    if gap > 0.25:
-        warnings.append(f"{gap * period:.0f} days of the cycle have no data, so the curve there is a guess.")
+    if gap > 0.25 or (seasons.monthly and len(phases) < 12):
+        warnings.append(
+            f"There are {gap * period:.0f} days between two values, so the curve there is a guess."
+        )
 
     mean, cosine, sine = fitted = _fit(seasons)
     amplitude = math.hypot(cosine, sine)
@@ -135,7 +138,7 @@ def _in_cycles(line: Timeline, period: float | None, path: Path, notes: list[str
 
 
 def _marks_months(starts: list[datetime]) -> bool:
-    """A spreadsheet turns 2024-01 into a date, the first of the month; pandas labels a month by its last day."""
+    """A spreadsheet turns 2024-01 into the first of the month; pandas labels a month by its last day."""
     return any(all((start + timedelta(shift)).day == 1 for start in starts) for shift in (0, 1))
 
 
@@ -151,7 +154,7 @@ def _fit(seasons: Seasons) -> Array:
 def _covariance(seasons: Seasons, fitted: Array) -> tuple[Array, int, str]:
     """The coefficients' covariance, its degrees of freedom, and where it comes from."""
     elapsed = seasons.cycles - seasons.cycles[0] + 1e-9
-    # Neighbouring days are alike, so whole cycles are the independent units. A short last one joins the one before.
+    # Neighbouring days are alike, so cycles are the independent units. A stub joins the last one.
     whole = max(1, round(elapsed[-1]))
     groups = np.unique(np.minimum(elapsed.astype(int), whole - 1), return_inverse=True)[1]
     count = int(groups.max()) + 1

@@ -44,7 +44,7 @@ def spread_from(outbreaks: Outbreaks, focus: int, members: Members, c0: float | 
     if outbreaks.sizes is not None:
         c0 = c0 or _risk_at(r0, distances, outbreaks.sizes[later])
         risks = outbreaks.sizes[later] / (math.tau * distances)
-        # The published formula, rearranged as the one for no risk at R plus a term that has a pole at c_R = c_0.
+        # The published formula, rearranged as the first variant plus a term with a pole at c_R = c_0.
         covered = (risks < c0) | (risks == 0) | (logs == 0)
         share = np.divide(risks, c0 - risks, out=np.zeros_like(risks), where=risks < c0)
         reach = reach + (distances - r0) * logs * share
@@ -54,7 +54,7 @@ def spread_from(outbreaks: Outbreaks, focus: int, members: Members, c0: float | 
 
 
 def _risk_at(r0: float, distances: Array, sizes: Array) -> float:
-    """c_0: the value at r0 of a decaying exponential, fitted to the histogram of infected / (2πR) by distance."""
+    """c_0: the height at r0 of an exponential fitted to the histogram by distance of infected/(2πR)."""
     from scipy.optimize import minimize_scalar
 
     bins = math.ceil(math.log2(len(distances))) + 1
@@ -75,7 +75,7 @@ def _risk_at(r0: float, distances: Array, sizes: Array) -> float:
 
 
 def arrival_alpha(spreads: Sequence[Spread]) -> tuple[float, float, list[float | None]]:
-    """The alpha that fits the delays best, its standard error, and its interval, which may have no upper end."""
+    """The alpha that fits the delays best, its standard error, and its interval (maybe with no top)."""
     reach = np.concatenate([each.reach[each.covered] for each in spreads])
     delays = np.concatenate([each.delays[each.covered] for each in spreads])
     # The delay is linear in 1/alpha, so the least squares and the interval are those of a slope.
@@ -86,6 +86,6 @@ def arrival_alpha(spreads: Sequence[Spread]) -> tuple[float, float, list[float |
 
 
 def squared_distance_alpha(spreads: Sequence[Spread]) -> tuple[float, list[float]]:
-    """The mean of R²/(4τ), and its exact interval: for a random walk in the plane that ratio is exponential."""
+    """The mean of R²/(4τ), and its exact interval: in a plane random walk that ratio is exponential."""
     ratios = np.concatenate([each.distances**2 / (4 * each.delays) for each in spreads])
     return float(ratios.mean()), (ratios.sum() / gammaincinv(len(ratios), TAILS[::-1])).tolist()
