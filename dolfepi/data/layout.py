@@ -119,6 +119,23 @@ def arrange(rows: list[Row], path: Path, keep: Sequence[str]) -> Layout:
     return Layout(header, body, totals, _notes(path, sorted(remarks, key=lambda row: row.line), totals))
 
 
+def missing_corner(header: Row, body: list[Row]) -> int | None:
+    """The place of a column of labels with no heading, as R writes it or a trimmed tab leaves it."""
+    width = len(header.cells)
+    if Counter(len(row.cells) for row in body).most_common(1)[0][0] != width + 1:
+        return None
+    if all(dates.month_number(cell) or numerals.as_year(cell) for cell in header.cells):
+        for place in (0, width):
+            labels = [row.cells[place] for row in body if place < len(row.cells)]
+            if all(numerals.as_year(cell) or not numerals.readings(cell) for cell in labels):
+                return place
+    firsts = [cell_text(row.cells[0]) for row in body]
+    counted = len(body) > 1 and firsts == [str(k + 1) for k in range(len(body))]
+    if counted and not any(map(numerals.readings, body[0].cells[1:2])):
+        return 0
+    return 0 if firsts == [cell_text(cell) for cell in header.cells] else None
+
+
 def _notes(path: Path, remarks: list[Row], totals: list[Row]) -> list[str]:
     return [
         f"{path}, {on_lines([row.line for row in rows])}: {what} "

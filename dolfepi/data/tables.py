@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from dolfepi.data import dates, numerals
 from dolfepi.data.dates import Moment
 from dolfepi.data.grid import Row, is_blank, read_grid
-from dolfepi.data.layout import arrange, cell_text, names_summary, names_total, total_label
+from dolfepi.data.layout import arrange, cell_text, missing_corner, names_summary, names_total, total_label
 from dolfepi.data.names import NameIndex
 from dolfepi.data.numerals import Cell
 from dolfepi.data.options import TableOptions
@@ -41,8 +41,9 @@ def read_table(path: Path, options: TableOptions = DEFAULTS, *, keep: Sequence[s
         notes.append(
             f"{path}: there is no header, so the columns are called 'column 1', 'column 2' and so on."
         )
-    elif all(len(row.cells) == width + 1 for row in body) and _lacks_corner(header, body):
-        headings, width = ["", *headings], width + 1
+    elif (corner := missing_corner(header, body)) is not None:
+        headings.insert(corner, "")
+        width += 1
     for row in body + totals:
         if len(row.cells) > width and grid.separator is not None:
             raise InputError(
@@ -64,16 +65,6 @@ def read_table(path: Path, options: TableOptions = DEFAULTS, *, keep: Sequence[s
 def _column(heading: Cell, rows: list[Row], place: int) -> Iterable[Cell]:
     yield heading
     yield from (row.cells[place] for row in rows)
-
-
-def _lacks_corner(header: Row, body: list[Row]) -> bool:
-    """R writes no heading over its row names; nor is there one once a file's first tab has been trimmed."""
-    if all(dates.month_number(cell) or numerals.as_year(cell) for cell in header.cells):
-        return True
-    labels = [cell_text(row.cells[0]) for row in body]
-    counted = [str(k + 1) for k in range(len(body))]
-    named = len(body) > 1 and labels == counted and not numerals.readings(body[0].cells[1])
-    return named or labels == [cell_text(cell) for cell in header.cells]
 
 
 @dataclass

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from dolfepi.data.names import NameIndex
 from dolfepi.data.tables import DEFAULTS, Table, TableOptions, read_table
-from dolfepi.data.wording import quoted
+from dolfepi.data.wording import listed, quoted
 from dolfepi.errors import InputError, suggest
 
 _FROM = ("from", "source", "origin", "origem", "origen", "origine", "de", "desde", "von")
@@ -21,9 +21,12 @@ type Trip = tuple[int, int, int, float]
 
 
 def read_travel(
-    path: Path, names: Sequence[str], options: TableOptions = DEFAULTS
+    path: Path, names: Sequence[str], options: TableOptions = DEFAULTS, *, notes: list[str] | None = None
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
-    """The source, the target (both places in `names`) and the rate of each route whose rate is not zero."""
+    """The source, the target (both places in `names`) and the rate of each route whose rate is not zero.
+
+    The reader's notes are added to `notes`.
+    """
     table = read_table(path, options, keep=names)
     index = NameIndex(names)
     # Only a matrix has patch names over columns of numbers.
@@ -46,6 +49,8 @@ def read_travel(
         seen[source, target] = row
         if rate:
             routes.append((source, target, rate))
+    if notes is not None:
+        notes += table.notes
     sources, targets, rates = np.array(routes, dtype=float).reshape(-1, 3).T
     return sources.astype(np.int64), targets.astype(np.int64), rates.copy()
 
@@ -86,6 +91,8 @@ def _matrix(table: Table, names: Sequence[str]) -> Iterator[Trip]:
     labels = max(unnamed or [0], key=lambda k: sum(bool(index.matches(label)) for label in table.text(k)))
     spare = [k for k in unnamed if table.is_summary(k) or not table.holds_numbers(k)]
     columns = [k for k in range(len(table.columns)) if k != labels and k not in spare]
+    if unused := [table.title(k) for k in spare if k != labels]:
+        table.notes.append(f"{table.path}: these columns hold no rates and were not used: {listed(unused)}.")
     targets = _patches(table.headings(columns), 0, names)
     sources = _patches(table, labels, names)
     if lone := set(sources) ^ set(targets):

@@ -62,6 +62,12 @@ def test_travel_between_numbered_patches(saved, text):
     assert sorted(zip(*read_travel(saved(text), ["1", "2"]), strict=True)) == [(0, 1, 0.5), (1, 0, 3)]
 
 
+def test_travel_notes_what_it_passes_over(saved):
+    notes = []
+    read_travel(saved("from,to,rate\nBeira,Soma,1\nTotal,,1\n"), NAMES, notes=notes)
+    assert "line 3" in notes[0]
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

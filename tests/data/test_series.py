@@ -71,6 +71,8 @@ def test_a_period_averages_the_years():
     "text",
     [
         "Year,Jan,Feb,Mar,Total\n2023,1,2,3,6\nMean,1,2,3,6\n",
+        "Jan\tFeb\tMar\n2023\t1\t2\t3\n",
+        "Mar,Feb,Jan,\n3,2,1,2023\n",
         "Año,enero,febrero,marzo\n2023,1,2,3\n",
         "Jahr;Jan.;Feb.;Mär.\n2023;1;2;3\n",
         "mois;2023\njanv.;1\nfévr.;2\nmars;3\n",

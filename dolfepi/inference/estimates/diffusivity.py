@@ -66,14 +66,12 @@ def diffusivity(
         | (_about(outbreaks, first) if first else {})
         for members, first in zip(clusters, firsts, strict=True)
     ]
-    alphas = [focus["alpha"] for focus in foci]
     focus = f"the first (line {foci[0]['line']})" if len(clusters) == 1 else "the first of each cluster"
     summary = [
         f"{len(table):,} outbreaks, with {focus} as the focus.",
         f"  arrival formula {variant}      alpha = {alpha:<8.3g} km/day   95%: {worded(interval, '.3g')}",
         f"  mean squared distance  alpha = {squared:<8.3g} km²/day  95%: {worded(squared_interval, '.3g')}",
-        f"With each of {len(foci):,} outbreak(s) as the focus, the formula gives {min(alphas):.3g} to "
-        f"{max(alphas):.3g}; the median is {np.median(alphas):.3g}.",
+        _foci_line([each["alpha"] for each in foci]),
         *_cluster_lines(groups),
         _UNITS,
     ]
@@ -118,6 +116,15 @@ def _about(outbreaks: Outbreaks, spread: Spread) -> dict[str, Any]:
         "alpha": arrival_alpha([spread])[0],
         "alpha_msd": squared_distance_alpha([spread])[0],
     }
+
+
+def _foci_line(alphas: list[float]) -> str:
+    if len(alphas) == 1:
+        return "No other outbreak has enough later ones to serve as the focus."
+    return (
+        f"With each of {len(alphas):,} outbreaks as the focus, the formula gives {min(alphas):.3g} to "
+        f"{max(alphas):.3g}; the median is {np.median(alphas):.3g}."
+    )
 
 
 def _cluster_lines(groups: list[dict[str, Any]]) -> list[str]:
