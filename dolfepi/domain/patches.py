@@ -76,7 +76,9 @@ class Network:
                 sites.notes = former.sites.notes
             return Environment(problem.values, sites, problem.start, former.memory if former else None)
 
-        self._as_written = environment(PatchSites(self.names), like._as_written if like else None)
+        self._as_written: Environment = environment(
+            PatchSites(self.names), like._as_written if like else None
+        )
         self._area = None if self._keys.area is None else self._per_patch(self._keys.area, "area")
         self.area_varies = self._area is not None and self._as_written.varies_in_time(self._area.needs)
         self._first_area = area = self.area(problem.start)
@@ -172,11 +174,9 @@ class Network:
             from dolfepi.domain.regions import region_areas
 
             path = self._problem.builder.file(str(keys.regions), ("patches", "regions"))
-            choice = {"select": keys.selection, "region_field": keys.region_field}
-            choice |= {"crs": keys.crs, "layer": keys.layer}
-            areas = self._read_once(
-                (path, repr(choice)), lambda: region_areas(path, where=where("patches", "regions"), **choice)
-            )
+            choice: dict[str, Any] = {"select": keys.selection, "region_field": keys.region_field}
+            choice |= {"crs": keys.crs, "layer": keys.layer, "where": where("patches", "regions")}
+            areas = self._read_once((path, repr(choice)), lambda: region_areas(path, **choice))
             return list(areas), np.array(list(areas.values()), dtype=float)
         if unused := keys.model_fields_set & {"select", "region_field", "crs", "layer"}:
             raise InputError(f"{where('patches', min(unused))}: this goes with regions, not with names.")
@@ -198,7 +198,8 @@ class Network:
             )
         if given is not None:
             self._check_shape(given, count)
-        sources, targets, rates = [], [], []
+        sources, targets = [], []
+        rates: list[float] = []
         for source, row in enumerate(given or ()):
             for target, entry in enumerate(row):
                 is_number = type(entry) in (int, float)

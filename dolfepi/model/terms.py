@@ -11,6 +11,7 @@ from ufl.algorithms.analysis import extract_type
 from ufl.core.expr import Expr
 
 from dolfepi.model.declarations import PLANE, Declarations, Flow, Integral, Support
+from dolfepi.model.infected import infer_infected
 from dolfepi.model.products import fraction, guard_zero_over_zero, product, substitute, summands
 from dolfepi.model.symbolic import BESSEL, INSIDE, NotPointwise, scalarise, symbol, to_sympy
 
@@ -112,33 +113,7 @@ class Terms:
     @functools.cached_property
     def infected(self) -> list[str]:
         """As declared; else the compartments on a path of flows from a new infection to one that infects."""
-        declared = self.declared
-        if declared.declared_infected:
-            return [name for name in declared.compartments if name in declared.declared_infected]
-        infections = [flow for flow in declared.flows if flow.infection]
-        susceptible = {flow.source for flow in infections}
-        moves = [flow for flow in declared.flows if not flow.infection and flow.target not in susceptible]
-        # A flow from outside is fed by what its rate depends on, as a pathogen is shed.
-        links = {
-            (source, flow.target)
-            for flow in moves
-            for source in ([flow.source] if flow.source else self._compartments_in(flow.rate))
-            if flow.target is not None
-        }
-        entered = {flow.target for flow in infections}
-        downstream = _closure(entered, links)
-        rates = [self.pointwise(flow.rate) for flow in infections]
-        infecting = set()
-        for name in downstream:
-            # Only an infectious compartment drives infection when the others downstream are empty.
-            others = {symbol(str(other)): 0 for other in downstream if other != name}
-            if any(
-                rate is not None and rate.xreplace(others) != 0 and rate.has(symbol(str(name)))
-                for rate in rates
-            ):
-                infecting.add(name)
-        chosen = entered | (downstream & _closure(infecting, {(b, a) for a, b in links}))
-        return [name for name in declared.compartments if name in chosen]
+        return infer_infected(self)
 
     def _compartments_in(self, expression: Expr) -> list[str]:
         return [self.names[each] for each in extract_type(expression, ufl.Coefficient) & self._compartments]
@@ -244,10 +219,3 @@ def _take(factors: list[Expr], function: Expr) -> tuple[bool, int | None]:
                 del factors[index]
                 return True, axis
     return False, None
-
-
-def _closure[T](start: set[T], links: set[tuple[T, T]]) -> set[T]:
-    reached = set(start)
-    while more := {b for a, b in links if a in reached} - reached:
-        reached |= more
-    return reached

@@ -18,12 +18,16 @@ if TYPE_CHECKING:
     from dolfepi.domain.patches import Network
 
 type Array = NDArray[np.float64]
+type Entries = tuple[Array, NDArray[np.int64], NDArray[np.int64]]  # of a matrix, with their rows and columns
 
 
 class Equations:
     """The state is flat: each compartment's count at every site, then each named flow's likewise."""
 
-    def __init__(self, problem: Problem, like: "Equations | None" = None) -> None:
+    def __init__(
+        self, problem: Problem, like: "Equations | None" = None, environment: Environment | None = None
+    ) -> None:
+        """A problem on a mesh needs an `environment` that gives one number for each value."""
         self.problem = problem
         self.formulas = formulas_of(problem.terms)
         self.network: Network | None = None
@@ -31,7 +35,7 @@ class Equations:
             from dolfepi.domain import patches
 
             self.network = patches.Network(problem, like.network if like else None)
-        self.environment = self._environment()
+        self.environment = environment or self._environment()
         self.patches = self.network.names if self.network else []
         self.sites = len(self.patches) or 1
         self.compartments = list(problem.declared.compartments)
@@ -42,7 +46,7 @@ class Equations:
         self.used += self.network.values if self.network else []
         self.varies = any(self.environment.varies_in_time(value.needs) for value in self.used)
         self._area = self.network.area(problem.start) if self.network else np.ones(1)
-        self._travel = self.network.travel(problem.start) if self.network else None
+        self._travel = (problem.start, self.network.travel(problem.start)) if self.network else None
 
     def _environment(self) -> Environment:
         if self.network:
@@ -78,8 +82,11 @@ class Equations:
     def area(self, t: float) -> Array:
         return self.network.area(t) if self.network and self.network.area_varies else self._area
 
-    def travel(self, t: float) -> sparse.csr_array | None:
-        return self.network.travel(t) if self.network and self.network.travel_varies else self._travel
+    def travel(self, t: float) -> sparse.csr_array:
+        assert self.network is not None
+        if self._travel is None or (self.network.travel_varies and t != self._travel[0]):
+            self._travel = t, self.network.travel(t)
+        return self._travel[1]
 
     def densities(self, t: float, state: Array) -> Array:
         return state[: self.unknowns].reshape(-1, self.sites) / self.area(t)
@@ -107,27 +114,32 @@ class Equations:
         return change
 
     def jacobian(self, t: float, state: Array) -> sparse.coo_array:
-        """Duplicate entries add up."""
-        return self.matrix(self.formulas.jacobian, t, state, len(state), self.travel(t))
-
-    def matrix(
-        self,
-        derivatives: Derivatives,
-        t: float,
-        state: Array,
-        size: int,
-        plus: sparse.csr_array | None = None,
-    ) -> sparse.coo_array:
-        """Derivatives at each site, as one matrix in the layout of the state."""
-        site = np.arange(self.sites)
-        entries = derivatives.kernel(self.densities(t, state), self.inputs(t)).ravel()
-        rows = (derivatives.rows[:, None] * self.sites + site).ravel()
-        columns = (derivatives.columns[:, None] * self.sites + site).ravel()
-        if plus is not None:
-            more = plus.tocoo()
-            entries = np.concatenate([entries, more.data])
-            rows, columns = np.concatenate([rows, more.row]), np.concatenate([columns, more.col])
+        size = len(self.rows) * self.sites
+        entries, rows, columns = self.jacobian_entries(t, state)
         return sparse.coo_array((entries, (rows, columns)), shape=(size, size))
+
+    def jacobian_entries(self, t: float, state: Array) -> Entries:
+        """Entries in the same place add up."""
+        entries, rows, columns = self.entries(self.formulas.jacobian, t, state)
+        if self.network is None:
+            return entries, rows, columns
+        travel = self.travel(t)
+        return (
+            np.concatenate([entries, travel.data]),
+            np.concatenate([rows, np.repeat(np.arange(self.unknowns), np.diff(travel.indptr))]),
+            np.concatenate([columns, travel.indices]),
+        )
+
+    def entries(self, derivatives: Derivatives, t: float, state: Array) -> Entries:
+        """Derivatives at each site, placed in the layout of the state."""
+        entries = derivatives.kernel(self.densities(t, state), self.inputs(t)).ravel()
+        if self.sites == 1:
+            return entries, derivatives.rows, derivatives.columns
+        rows, columns = (
+            (each[:, None] * self.sites + np.arange(self.sites)).ravel()
+            for each in (derivatives.rows, derivatives.columns)
+        )
+        return entries, rows, columns
 
     def breaks(self, start: float, end: float) -> list[float]:
         """The times between `start` and `end` at which an input jumps, or a series has a corner."""

@@ -4,6 +4,7 @@ import bisect
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
 import numpy as np
@@ -67,6 +68,7 @@ class Integrator:
         self._solver: Any = None
         self._dense: Callable[[float], Array] | None = None
         self._stiff = False
+        self._infancy = math.inf
         self._setbacks = self._steps = 0
         self._setback_time = self._headway_time = t
         self._caution = (t, math.inf)  # until this time, steps no longer than this
@@ -75,8 +77,13 @@ class Integrator:
         if t == self.t:
             return self.state
         if self._dense is None:
-            self._dense = self._solver.dense_output()
-        return self._dense(t - self._origin)[self._back]
+            self._dense = self.last_step()
+        return self._dense(t)
+
+    def last_step(self) -> Callable[[float], Array]:
+        """The state as a function of time, within the step just taken."""
+        dense, origin, back = self._solver.dense_output(), self._origin, self._back
+        return lambda t: dense(t - origin)[back]
 
     def replace(self, state: Array) -> None:
         """Go on from another state."""
@@ -222,8 +229,6 @@ class Integrator:
         )
 
 
-class quietly(warnings.catch_warnings):  # type: ignore[type-arg]
+def quietly() -> AbstractContextManager[Any]:
     """Silence what NumPy and LSODA say about trial steps: failures are raised as `SolveError`."""
-
-    def __init__(self) -> None:
-        super().__init__(action="ignore")
+    return warnings.catch_warnings(action="ignore")

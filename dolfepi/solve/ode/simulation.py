@@ -111,7 +111,7 @@ class OdeSimulation(Simulation):
             return negative
         driven = negative & (equations.rates(t, np.where(negative, 0.0, state)) < 0)
         large = negative & (state < -1e-9 * self._highest) & (state < -1e20 * UNDERFLOW)
-        for unknown in np.flatnonzero(driven | large):
+        for unknown in np.flatnonzero(driven | large).tolist():
             name = equations.rows[unknown // equations.sites]
             if not any(each.startswith(f"{name} went negative") for each in self.statistics.warnings):
                 self.statistics.warn(
