@@ -88,7 +88,7 @@ def _flatten(points: Floats, place: str) -> Floats:
 
 
 def _distinct(triangles: Indices) -> tuple[Indices, Indices]:
-    """Each cell once, in file order, and where each went: format 2.2 repeats a cell for each of its groups."""
+    """Each cell once, and where each went: format 2.2 repeats a cell for each of its groups."""
     corners = np.sort(triangles, axis=1)
     order = np.lexsort(corners.T)
     is_new = np.r_[True, np.diff(corners[order], axis=0).any(axis=1)]

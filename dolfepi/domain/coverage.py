@@ -7,6 +7,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dolfepi.domain.features import counted
+from dolfepi.domain.geometry import Floats, Indices
 from dolfepi.domain.sizing import Sizing
 from dolfepi.domain.tiles import WATER, Tiles
 
@@ -44,7 +45,7 @@ def fit_together(polygons: NDArray[Any], sizing: Sizing, notes: list[str]) -> Ti
     return tiles
 
 
-def _close(tiles: Tiles, narrow: NDArray[np.bool_]) -> tuple[Tiles, NDArray[np.float64]]:
+def _close(tiles: Tiles, narrow: NDArray[np.bool_]) -> tuple[Tiles, Floats]:
     """Fill narrow water that has different owners on its two banks. One owner's river or lake stays."""
     most, evenness = tiles.neighbours()
     slivers = narrow & (tiles.owners == WATER) & (evenness > 0.3)
@@ -52,28 +53,46 @@ def _close(tiles: Tiles, narrow: NDArray[np.bool_]) -> tuple[Tiles, NDArray[np.f
 
 
 def drop_small_parts(tiles: Tiles, sizing: Sizing, notes: list[str]) -> Tiles:
-    """Drop the islands, lakes and fragments that are far smaller than a cell, the smallest first."""
-    sizes = sizing.at(shapely.get_coordinates(shapely.point_on_surface(tiles.faces)))
-    small = np.flatnonzero((tiles.areas < (SMALL * sizes) ** 2) | (tiles.widths < THIN * sizes))
+    """Drop the pieces of regions, the islands and the lakes that are far smaller than a cell."""
+    land = tiles.land()
+    allowance = EXPENDABLE * np.bincount(land.owners, land.areas)
+
+    # Merging a piece into its neighbour loses no land, so larger ones may go.
+    attached = (tiles.owners != WATER) & (tiles.neighbours()[0] != WATER)
+    merged = _expendable(tiles, attached, tiles.owners, sizing, 4, allowance)
+    while True:
+        most, _ = tiles.given(np.where(merged, WATER, tiles.owners)).neighbours()
+        if not (stranded := merged & (most == WATER)).any():
+            break
+        merged[np.argmax(np.where(stranded, tiles.areas, -1))] = False
+    notes += _note("Merged away", "detached piece", tiles.areas[merged])
+    tiles = tiles.given(np.where(merged, most, tiles.owners)).joined()
+
     most, _ = tiles.neighbours()
     is_lake = tiles.owners == WATER
-    allowance = EXPENDABLE * np.bincount(tiles.owners[~is_lake], tiles.areas[~is_lake])
-    dropped = np.zeros(len(tiles.faces), dtype=bool)
+    islands = _expendable(tiles, ~is_lake & (most == WATER), tiles.owners, sizing, 1, allowance)
+    shore, _ = tiles.given(np.where(islands, WATER, tiles.owners)).neighbours()
+    lakes = _expendable(tiles, is_lake & (shore != WATER), shore, sizing, 1, allowance)
+    notes += _note("Dropped", "island", tiles.areas[islands]) + _note("Filled", "lake", tiles.areas[lakes])
+    return tiles.given(np.where(lakes, shore, np.where(islands, WATER, tiles.owners))).joined()
+
+
+def _expendable(
+    tiles: Tiles, among: NDArray[np.bool_], payers: Indices, sizing: Sizing, factor: float, allowance: Floats
+) -> NDArray[np.bool_]:
+    """The small faces, smallest first, until they have used up their payers' `allowance` of area."""
+    sizes = factor * sizing.at(shapely.get_coordinates(shapely.point_on_surface(tiles.faces)))
+    small = np.flatnonzero(among & ((tiles.areas < (SMALL * sizes) ** 2) | (tiles.widths < THIN * sizes)))
+    chosen = np.zeros(len(tiles.faces), dtype=bool)
     for face in small[np.argsort(tiles.areas[small], kind="stable")]:
-        payer = most[face] if is_lake[face] else tiles.owners[face]
-        if payer != WATER and tiles.areas[face] <= allowance[payer]:
-            allowance[payer] -= tiles.areas[face]
-            dropped[face] = True
-    # What is dropped goes to a neighbour that stays.
-    most, _ = tiles.given(np.where(dropped, WATER, tiles.owners)).neighbours()
-    for verb, noun, which in (
-        ("Dropped", "island", ~is_lake & (most == WATER)),
-        ("Filled", "lake", is_lake & (most != WATER)),
-        ("Gave to a neighbour", "detached piece", ~is_lake & (most != WATER)),
-    ):
-        if len(areas := tiles.areas[dropped & which]):
-            notes.append(
-                f"{verb} {counted(len(areas), noun)} too small for this size "
-                f"({areas.sum():.3g} km² in all, the largest {areas.max():.3g} km²)."
-            )
-    return tiles.given(np.where(dropped, most, tiles.owners)).joined()
+        if tiles.areas[face] <= allowance[payers[face]]:
+            allowance[payers[face]] -= tiles.areas[face]
+            chosen[face] = True
+    return chosen
+
+
+def _note(verb: str, noun: str, areas: Floats) -> list[str]:
+    if not len(areas):
+        return []
+    largest = f" in all, the largest {areas.max():.3g} km²" if len(areas) > 1 else ""
+    return [f"{verb} {counted(len(areas), noun)} too small for this size ({areas.sum():.3g} km²{largest})."]

@@ -39,7 +39,8 @@ def put_on_plane(features: Features, layer: Layer, crs: str | None, plane: str |
         features = replace(features, polygons=np.array([_across_180(each) for each in features.polygons]))
     if stated is None and not layer.degrees_by_default:
         features = features.noting(
-            "The file states no coordinate system: read as longitude and latitude on WGS 84. The crs option sets another."
+            "The file states no coordinate system: read as longitude and latitude on WGS 84. "
+            "The crs option sets another."
         )
     features = repair(features)
 
@@ -57,8 +58,9 @@ def put_on_plane(features: Features, layer: Layer, crs: str | None, plane: str |
     lon, lat = shapely.get_coordinates(polygons).T
     if crs is None and system.is_geographic and _looks_swapped(lon, lat):
         features = features.noting(
-            f"It lies at sea ({describe_bounds(shapely.total_bounds(polygons), degrees=True)}), and would lie on "
-            f"land with latitude and longitude swapped. If they are swapped, set the crs option to {LATITUDE_FIRST}."
+            f"It lies at sea ({describe_bounds(shapely.total_bounds(polygons), degrees=True)}), "
+            "and would lie on land with latitude and longitude swapped. "
+            f"If they are swapped, set the crs option to {LATITUDE_FIRST}."
         )
     projection = plane or centred_on(lon, lat)
     with np.errstate(invalid="ignore"):
@@ -101,7 +103,7 @@ def _across_180(polygon: Any) -> Any:
 
 
 def _check_reach(features: Features, reach: float) -> Features:
-    """On this plane, a point `reach` km from the centre has its distances stretched one way and shrunk the other."""
+    """Away from the plane's centre, distances are stretched one way and shrunk the other."""
     if not reach < EARTH_RADIUS_KM * np.sqrt(2):
         raise InputError(
             f"{features.place}: it spans more than a hemisphere, which no plane shows well. "

@@ -54,7 +54,7 @@ def make_delaunay(mesh: Triangulation, shortest: float = math.inf) -> Triangulat
 
 
 class _Editor:
-    """Anticlockwise cells, found by their directed edges. Changes lie over the arrays, which stay as given."""
+    """Anticlockwise cells, found by directed edge. Changes lie over the arrays, which stay as given."""
 
     def __init__(self, points: geometry.Floats, triangles: Indices, walls: Indices, shortest: float) -> None:
         self.at: list[complex] = (points[:, 0] + 1j * points[:, 1]).tolist()
@@ -132,7 +132,7 @@ class _Editor:
 
     def split(self, a: int, b: int, share: float | None = None) -> None:
         if share is None and (a < self.given) != (b < self.given):
-            # At a power of two from the given node, so that two walls of a sharp corner stop splitting each other.
+            # At a power of two from the given node, or a sharp corner's walls split each other for ever.
             length = abs(self.at[b] - self.at[a])
             share = 2.0 ** round(math.log2(length / 2)) / length
             share = share if a < self.given else 1 - share

@@ -117,7 +117,7 @@ def repair(features: Features) -> Features:
         features = features.noting(f"Dropped {counted(repeated, 'repeated vertex')}.")
     polygons = features.polygons.copy()
     invalid = np.flatnonzero(~shapely.is_valid(polygons))
-    for row in invalid:
+    for row in invalid.tolist():
         filled = shapely.polygons(shapely.get_rings(shapely.get_parts(polygons[row])))
         # A loop that runs backwards counts against a ring's area before the repair, and for it afterwards.
         before, after = shapely.area(filled), shapely.area(_valid(filled))
@@ -125,12 +125,13 @@ def repair(features: Features) -> Features:
             reason = shapely.is_valid_reason(filled[np.argmax(np.abs(after - before))])
             at = ", ".join(f"{float(number):.7g}" for number in re.findall(r"-?\d[\d.e+-]*", reason or ""))
             raise InputError(
-                f"{features.place}: {features.label(row)} crosses itself at ({at}), so much that it cannot be "
-                "repaired. Put its vertices in order in a GIS, or leave it out with the select option."
+                f"{features.place}: {features.label(row)} crosses itself at ({at}), so much that it "
+                "cannot be repaired. Put its vertices in order in a GIS, "
+                "or leave it out with the select option."
             )
         polygons[row] = polygons_of(_valid(polygons[row]))
     if len(invalid):
-        names = listed([features.label(row) for row in invalid[:7]] + [""] * (len(invalid) - 7))
+        names = listed([features.label(row) for row in invalid[:7].tolist()] + [""] * (len(invalid) - 7))
         features = features.noting(f"Repaired self-crossings in {names}.")
     return _without_empty(replace(features, polygons=polygons), "with no area")
 

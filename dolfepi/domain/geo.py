@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,15 @@ def script_files(path: Path) -> list[Path]:
     return files
 
 
+def _rough_area(job: dict[str, Any], place: str) -> float:
+    """From a coarse mesh; 0 if there is none, since a thin shape may need small cells to mesh at all."""
+    try:
+        coarse = run_gmsh(job | {"measure": True}, place)
+    except InputError:
+        return 0.0
+    return float(np.abs(signed_areas(coarse.points, coarse.triangles)).sum())
+
+
 def mesh_script(path: Path, size: float | None, place: str) -> Triangulation:
     """`size`, when given, takes the place of the sizes at the script's points."""
     files = script_files(path)
@@ -46,15 +56,15 @@ def mesh_script(path: Path, size: float | None, place: str) -> Triangulation:
                 call := _COMMAND.search(re.sub('"[^"]*"', "", _code(file)))
             ):
                 raise InputError(
-                    f"{place}: {file.name} runs other programs ({call[1]}). Mesh it with Gmsh, and use the .msh."
+                    f"{place}: {file.name} runs other programs ({call[1]}). "
+                    "Mesh it with Gmsh, and use the .msh."
                 )
         options: dict[str, float] = {}
         job = {"script": str(path.absolute()), "numbers": {}, "options": options}
         if size is not None:
             options |= {"Mesh.MeshSizeFromPoints": 0, "Mesh.MeshSizeFactor": 1}
             options |= {"Mesh.MeshSizeMin": 0, "Mesh.MeshSizeMax": size}
-            coarse = run_gmsh(job | {"measure": True}, place)
-            Sizing(size).check_nodes(np.abs(signed_areas(coarse.points, coarse.triangles)).sum(), 0, place)
+            Sizing(size).check_nodes(_rough_area(job, place), 0, place)
         mesh = make_delaunay(run_gmsh(job, place))
         return replace(mesh, notes=(*mesh.notes, *quality_notes(mesh)))
 

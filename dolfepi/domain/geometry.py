@@ -56,7 +56,7 @@ def edge_weights(points: Floats, triangles: Indices) -> tuple[Indices, Floats]:
     return keys, np.bincount(which, cotangents(points, triangles).ravel())
 
 
-def distance_to_segments(point: Floats, start: Floats, end: Floats) -> Floats:
+def offsets_from_segments(point: Floats, start: Floats, end: Floats) -> Floats:
     along = end - start
     share = ((point - start) * along).sum(axis=-1) / np.maximum((along * along).sum(axis=-1), 1e-300)
-    return norm(point - start - np.clip(share, 0, 1)[..., None] * along)
+    return point - start - np.clip(share, 0, 1)[..., None] * along

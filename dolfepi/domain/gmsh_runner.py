@@ -13,9 +13,10 @@ from dolfepi.domain.triangulation import Triangulation
 from dolfepi.errors import InputError
 
 INSTALL_HINT = (
-    "Install it with `pip install gmsh`, and the libraries that it loads with `apt install libglu1-mesa libgl1 "
-    "libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1` (or `dnf install mesa-libGLU libXrender "
-    "libXcursor libXft libXinerama libgomp`). Or make the mesh on another machine with `dolfepi mesh`."
+    "Install it with `pip install gmsh`, and the libraries that it loads with "
+    "`apt install libglu1-mesa libgl1 libxrender1 libxcursor1 libxft2 libxinerama1 libgomp1` "
+    "(or `dnf install mesa-libGLU libXrender libXcursor libXft libXinerama libgomp`). "
+    "Or make the mesh on another machine with `dolfepi mesh`."
 )
 
 

@@ -234,7 +234,7 @@ def _names_and_projection(
     own = json.loads(sections[OWN_SECTION])
     if own["format"] != OWN_FORMAT:
         raise InputError(
-            f"{place}: a newer dolfepi wrote this mesh (format {own['format']}; this one reads {OWN_FORMAT}). "
+            f"{place}: a newer dolfepi wrote this mesh (format {own['format']}, not {OWN_FORMAT}). "
             "Upgrade dolfepi, or make the mesh again."
         )
     return names | {(dimension, tag): name for dimension, tag, name in own["names"]}, own["projection"]

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from dolfepi.domain.coverage import drop_small_parts, fit_together
 from dolfepi.domain.crs import KM_PER_UNIT, UnknownCrs, put_on_plane
 from dolfepi.domain.features import Features, listed, name_field, pick, region_names
 from dolfepi.domain.fill import fill
-from dolfepi.domain.geometry import signed_areas
+from dolfepi.domain.geometry import boundary_edges, signed_areas
 from dolfepi.domain.gis_files import read_layer
 from dolfepi.domain.quality import quality_notes
 from dolfepi.domain.regions import lay_over, place_of
@@ -47,7 +48,7 @@ def mesh_outline(
     finer: Sequence[Mapping[str, Any]] = (),
     plane: str | None = None,
 ) -> Meshed:
-    """`select`, `crs` and `layer` describe the outline; a shipped one comes with its `plane`, and passes them on."""
+    """`select`, `crs` and `layer` describe the outline, or `regions` if it is shipped with its `plane`."""
     place = place_of(path, where)
     size = positive(size, "size", where or place)
     if plane is None:
@@ -88,6 +89,7 @@ def mesh_outline(
     ordered = {name: mesh.regions[name] for name in targets if name in mesh.regions}
     mesh = replace(mesh, regions=ordered, projection=outline.projection)
     notes += _area_notes(mesh, whole.area, targets) + quality_notes(mesh)
+    notes += _shape_notes(mesh, shapely.boundary(land.faces), size)
     coast = tiles.given(np.minimum(tiles.owners, 0)).joined()
     lakes = int(np.sum(coast.owners == WATER))
     return Meshed(replace(mesh, notes=tuple(notes)), whole.area, targets, lakes, len(coast.faces) - lakes)
@@ -137,3 +139,17 @@ def _area_notes(mesh: Triangulation, area: float, targets: dict[str, float]) -> 
     ]
     off = [f"{name} {error:+.1%}" for name, error, tolerance in errors if abs(error) > tolerance]
     return [f"Areas differ from the file's: {listed(off)}. A smaller size follows it better."] if off else []
+
+
+def _shape_notes(mesh: Triangulation, borders: Any, size: float) -> list[str]:
+    edges = [boundary_edges(mesh.triangles[cells]) for cells in mesh.regions.values()]
+    kept = KDTree(mesh.points[np.unique(np.concatenate([mesh.sides["border"], *edges]))])
+    vertices = shapely.get_coordinates(borders)
+    distances, _ = kept.query(vertices)
+    if distances.max() < 2 * size:
+        return []
+    x, y = vertices[distances.argmax()]
+    return [
+        f"Inlets and spits too narrow for this size were cut back, by up to {distances.max():.3g} km "
+        f"(at x = {x:.6g}, y = {y:.6g})."
+    ]

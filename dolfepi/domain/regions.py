@@ -51,6 +51,10 @@ def by_name(features: Features, names: Sequence[str]) -> dict[str, Any]:
     return {name: shapely.union_all(parts) for name, parts in groups.items()}
 
 
+def _km2(area: float) -> str:
+    return f"{area:,.0f} km²" if area >= 100 else f"{area:.3g} km²"
+
+
 def _misses(regions: Features, domain: Sequence[float], projection: str | None) -> InputError:
     def span(bounds: Any) -> str:
         if projection is None:
@@ -67,7 +71,7 @@ def _misses(regions: Features, domain: Sequence[float], projection: str | None) 
 def lay_over(
     outline: Any, regions: Features, region_field: str | None, sizing: Sizing, notes: list[str]
 ) -> tuple[Tiles, list[str | None]]:
-    """The outline divided among the regions, and each owner's name. The last owner has what is in no region."""
+    """The outline divided among the regions, and each owner's name: None for what is in no region."""
     names, naming = region_names(regions, region_field)
     shapes = by_name(regions, names)
     whole = np.array(list(shapes.values()))
@@ -90,7 +94,7 @@ def lay_over(
     lost = 1 - areas / shapely.area(whole)
     if lost.max() > 0.001:
         notes.append(
-            f"The regions were cut to the outline, which takes {(shapely.area(whole) - areas).sum():,.4g} km² "
+            f"The regions were cut to the outline, which takes {_km2((shapely.area(whole) - areas).sum())} "
             f"from them (most from {labels[lost.argmax()]}, {lost.max():.1%}). To keep them whole, "
             "use their file as the outline."
         )
@@ -125,13 +129,11 @@ def _divide(
         owners, waiting = np.where(taken, most, owners), waiting & ~taken
         joined += tiles.areas[taken].sum()
     if joined > 1e-6 * outline.area:
-        notes.append(
-            f"Strips of the outline that lie in no region ({joined:,.4g} km²) went to the regions beside them."
-        )
+        notes.append(f"Strips of the outline in no region ({_km2(joined)}) went to the regions beside them.")
     left = within & (owners == WATER)
     if left.any():
         area = tiles.areas[left].sum()
-        notes.append(f"{area:,.6g} km² of the outline ({area / outline.area:.1%}) is in no region.")
+        notes.append(f"{_km2(area)} of the outline ({area / outline.area:.1%}) is in no region.")
     return tiles.given(np.where(left, nobody, owners)).joined()
 
 
@@ -164,20 +166,21 @@ def assign_cells(
         raise _misses(features, [*mesh.points.min(axis=0), *mesh.points.max(axis=0)], mesh.projection)
     regions = {name: np.flatnonzero(owners == number) for number, name in enumerate(shapes)}
     notes = [
-        f"Cells went to the regions of {path.name} by where their centres lie: the mesh does not follow their borders."
+        f"Cells went to the regions of {path.name} by where their centres lie: "
+        "the mesh does not follow their borders."
     ]
     if mesh.regions:
         notes.append(f"These replace the mesh's own regions: {listed(list(mesh.regions))}.")
     if empty := [name for name, cells in regions.items() if not len(cells)]:
         notes.append(f"Dropped {counted(len(empty), 'region')} with no cell: {listed(empty)}.")
     if (owners < 0).any():
-        notes.append(f"In no region: {counted(np.sum(owners < 0), 'cell')} of {len(owners):,}.")
+        notes.append(f"In no region: {counted(int(np.sum(owners < 0)), 'cell')} of {len(owners):,}.")
     regions = {name: cells for name, cells in regions.items() if len(cells)}
     return replace(mesh, regions=regions, notes=(*mesh.notes, *features.notes, *naming, *notes))
 
 
 def _owners(mesh: Triangulation, shapes: NDArray[Any]) -> NDArray[np.int64]:
-    """Each cell's region, or -1. A centre that is less than half a cell outside all regions takes the nearest."""
+    """Each cell's region, or -1. A centre under half a cell outside all regions takes the nearest."""
     centres = shapely.points(mesh.points[mesh.triangles].mean(axis=1))
     widths = np.sqrt(2 * np.abs(signed_areas(mesh.points, mesh.triangles)))
     owners = np.full(len(centres), -1)

@@ -1,6 +1,7 @@
 """A map cut into faces that neither overlap nor leave gaps, each with an owner."""
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,14 +15,14 @@ from dolfepi.domain.geometry import Floats, Indices
 WATER = -2  # owns the enclosed faces that no polygon covers
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tiles:
     faces: NDArray[Any]
     owners: Indices
 
     @classmethod
     def overlay(cls, polygons: NDArray[Any], cuts: list[Any], grid: float) -> "Tiles":
-        """Cut along every border and `cuts`, on a grid. A face belongs to the smallest polygon that covers it."""
+        """Cut along every border and `cuts`, on a grid. The smallest polygon over a face owns it."""
         lines = shapely.union_all([*shapely.boundary(polygons), *cuts], grid_size=grid)
         faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(lines)))
         polygon, face = shapely.STRtree(shapely.point_on_surface(faces)).query(polygons, "intersects")
@@ -48,7 +49,7 @@ class Tiles:
         return np.asarray(shapely.intersects(shape, shapely.point_on_surface(self.faces)))
 
     def neighbours(self) -> tuple[Indices, Floats]:
-        """For each face: the owner of land that it borders most (or WATER), and how evenly the next one compares."""
+        """For each face: the owner of land that it borders most, or WATER; and the others' length over its."""
         face, other = np.concatenate([self.borders.faces, self.borders.faces[:, ::-1]]).T
         on_land = (face != OUTSIDE) & (other != OUTSIDE) & (self.owners[other] >= 0)
         pairs, pair = np.unique([face[on_land], self.owners[other[on_land]]], axis=1, return_inverse=True)
@@ -60,12 +61,16 @@ class Tiles:
         return most, (total - longest) / np.maximum(longest, 1e-300)
 
     def given(self, owners: Indices) -> "Tiles":
-        return replace(self, owners=owners)
+        tiles = copy(self)  # with what has been worked out about the faces
+        tiles.owners = owners
+        return tiles
 
     def joined(self) -> "Tiles":
         """With neighbouring faces of one owner made one, and open water gone."""
         owners = np.r_[self.owners, WATER][self.borders.faces]
         differ = owners[:, 0] != owners[:, 1]
+        if differ.all():
+            return self
         borders = Borders(self.borders.points, self.borders.edges[differ], owners[differ])
         faces, owner = borders.polygons()
         return Tiles(faces, owner)

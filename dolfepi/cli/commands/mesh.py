@@ -83,8 +83,9 @@ def _spot(text: str, key: str) -> dict[str, Any]:
 def _report(made: Any) -> str:
     rows = {
         "mesh": f"{made.nodes:,} nodes, {made.cells:,} cells; parts: {made.parts}, holes: {made.holes}",
-        "area": f"{made.area:,.7g} km², an error of {made.area_error:+.3%}",
-        "quality": f"smallest angle {made.smallest_angle:.1f}°, {made.mean_smallest_angle:.1f}° in the mean cell; "
+        "area": f"{made.area:,.{0 if made.area > 1e4 else 3}f} km², an error of {made.area_error:+.3%}",
+        "quality": f"smallest angle {made.smallest_angle:.1f}° "
+        + f"(mean over cells {made.mean_smallest_angle:.1f}°); "
         + ("Delaunay" if made.delaunay else "not Delaunay"),
         "plane": made.projection or "the file's own coordinates, in km",
     }
