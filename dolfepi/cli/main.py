@@ -1,5 +1,6 @@
 """The `dolfepi` program: build the commands, run one, and turn errors into exit codes."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -55,6 +56,8 @@ def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     debug = "--debug" in sys.argv
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
     own_stderr = sys.stderr
     if _launcher_rank() > 0:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: PTH123, SIM115

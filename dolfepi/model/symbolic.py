@@ -22,7 +22,7 @@ BESSEL = {
     nodes.BesselK: sympy.besselk,
     nodes.BesselY: sympy.bessely,
 }
-_OPERATORS: dict[type, Callable[..., Any]] = BESSEL | {
+OPERATORS: dict[type, Callable[..., Any]] = BESSEL | {
     nodes.Sum: sympy.Add,
     nodes.Product: sympy.Mul,
     nodes.Division: lambda above, below: above / below,
@@ -101,9 +101,9 @@ def to_sympy(expression: Expr, names: Mapping[Expr, str]) -> sympy.Expr:
             return symbol(COORDINATES[int(node.ufl_operands[1][0])])
         if isinstance(node, nodes.Variable):
             return translate(node.ufl_operands[0])
-        if type(node) not in _OPERATORS:
+        if type(node) not in OPERATORS:
             raise NotPointwise(type(node).__name__)
-        return _OPERATORS[type(node)](*map(translate, node.ufl_operands))
+        return OPERATORS[type(node)](*map(translate, node.ufl_operands))
 
     return translate(expression)
 
@@ -138,6 +138,15 @@ def with_ratios(expression: sympy.Basic, states: Sequence[sympy.Symbol] = ()) ->
     if expression.is_Pow and expression.base in states and not expression.exp.is_Integer:
         return sympy.Pow(sympy.Max(expression.base, 0), with_ratios(expression.exp, states))
     return expression.func(*(with_ratios(each, states) for each in expression.args))
+
+
+def has_root_of(expressions: Sequence[sympy.Expr], states: Sequence[sympy.Symbol]) -> bool:
+    """Whether a compartment is raised to a power that may be under 1, and so has an infinite slope at zero."""
+    powers = (power for expression in expressions for power in expression.atoms(sympy.Pow))
+    return any(
+        each.base.has(*states) and not each.exp.is_Integer and not (each.exp - 1).is_positive
+        for each in powers
+    )
 
 
 def _ratio(above: Any, below: Any) -> Any:

@@ -26,6 +26,7 @@ class Monomial:
 
     factor: sympy.Expr  # the same everywhere
     coefficient: Expr  # the rest; it holds compartments only if the monomial is not linear
+    whole_coefficient: Expr  # the product of the two
     test_axis: int | None  # the direction of the derivative, if there is one
     trial_axis: int | None
     is_load: bool  # the compartment is no factor
@@ -109,6 +110,20 @@ class Terms:
             elif monomial.test_axis is not None and monomial.trial_axis is None:
                 vector[monomial.test_axis] -= value
         return vector
+
+    @functools.cached_property
+    def conditions(self) -> list[sympy.Basic]:
+        """The comparisons in the equations that hold everywhere or nowhere: where one flips, a rate may jump."""
+        found = []
+        for expression in (
+            *(term.integrand for term in self.terms),
+            *(flow.rate for flow in self.declared.flows),
+        ):
+            for condition in extract_type(expression, (nodes.LT, nodes.LE, nodes.GT, nodes.GE)):
+                if not self._compartments_in(condition) and not condition.ufl_free_indices:
+                    left, right = map(self.pointwise, condition.ufl_operands)
+                    found += [] if left is None or right is None else [left < right]
+        return [each for each in dict.fromkeys(found) if each.free_symbols]
 
     @functools.cached_property
     def infected(self) -> list[str]:
@@ -195,8 +210,9 @@ class Terms:
             for wanted in (True, False)
         )
         is_linear = not self._compartments_in(coefficient)
+        scale = to_sympy(factor, self.names)
         return Monomial(
-            to_sympy(factor, self.names), coefficient, test_axis, trial_axis, not has_trial, is_linear
+            scale, coefficient, factor * coefficient, test_axis, trial_axis, not has_trial, is_linear
         )
 
 

@@ -15,10 +15,18 @@ class Sites:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.warnings: list[str] = []
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def check_covers_a_node(self, distances: NDArray[Any], radius: float, where: str) -> None:
+        """Warn of a focus or zone that falls between the sites."""
 
     def coordinate(self, axis: int, where: str) -> NDArray[Any]:
         raise _needs(where, "the position", "[domain]")

@@ -98,18 +98,22 @@ def foci(centres: Sequence[tuple[Point, Value, Value]], background: Value, where
         total = background.evaluate(context)
         for point, radius, height in centres:
             width = radius.evaluate(context)
-            if np.min(width) <= 0:
-                raise InputError(f"{radius.where}: the radius must be positive.")
-            total = total + height.evaluate(context) * np.exp(
-                -((_distance(context, point, where) / width) ** 2)
-            )
+            if np.ndim(width) or not width > 0:
+                raise InputError(f"{radius.where}: the radius must be one positive number.")
+            distances = _distance(context, point, width, where)
+            total = total + height.evaluate(context) * np.exp(-((distances / width) ** 2))
         return total
 
     return _combine(evaluate, where, [background, *(part for _, *parts in centres for part in parts)], SITE)
 
 
-def _distance(context: Context, point: Point, where: str) -> NDArray[Any]:
-    return context.once(("distance", repr(point)), lambda: context.sites.distance(point, where))
+def _distance(context: Context, point: Point, radius: float, where: str) -> NDArray[Any]:
+    def measure() -> NDArray[Any]:
+        distances = context.sites.distance(point, where)
+        context.sites.check_covers_a_node(distances, radius, where)
+        return distances
+
+    return context.once(("distance", repr(point)), measure)
 
 
 def raster(path: Path, keys: RasterKeys, where: str) -> Value:
@@ -157,7 +161,8 @@ def in_regions(names: Sequence[str], where: str) -> Value:
 def in_circle(centre: Point, radius: float, where: str) -> Value:
     def evaluate(context: Context) -> Any:
         return context.once(
-            ("circle", repr(centre), radius), lambda: 1.0 * (_distance(context, centre, where) <= radius)
+            ("circle", repr(centre), radius),
+            lambda: 1.0 * (_distance(context, centre, radius, where) <= radius),
         )
 
     return Value(evaluate, where, frozenset([SITE]))

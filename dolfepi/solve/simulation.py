@@ -74,6 +74,12 @@ class Simulation(ABC):
     def facts(self) -> dict[str, Any]:
         """For run.json: `nodes`, `cells`, `area`, `projection`, `probes`, `places` and `notes`."""
 
+    def examine(self) -> None:  # noqa: B027
+        """Look at the present state for what deserves a warning. It costs about as much as ten steps."""
+
+    def warnings(self) -> list[str]:
+        return list(self.statistics.warnings)
+
     def close(self) -> None:  # noqa: B027
         """Release what PETSc holds."""
 

@@ -1,0 +1,60 @@
+"""Show how far a run has come: a bar on a terminal, and timestamped lines in a log."""
+
+import datetime
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_SECONDS_BETWEEN_LINES = 10.0
+
+
+@contextmanager
+def progress_display(name: str) -> Iterator[Callable[[float, float, float], None]]:
+    if not sys.stderr.isatty():
+        yield _lines(name)
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
+    ) as bar:
+        task, shown = bar.add_task(f"{name}: setting up", total=None), 0.0
+
+        def show(t: float, start: float, end: float) -> None:
+            nonlocal shown
+            if t == end:
+                bar.update(task, description=f"{name}: writing the results", completed=1, total=1)
+            elif time.monotonic() > shown + 0.1:
+                shown = time.monotonic()
+                bar.update(
+                    task, description=f"{name}: t = {t:.5g}", completed=(t - start) / (end - start), total=1
+                )
+
+        yield show
+
+
+def _lines(name: str) -> Callable[[float, float, float], None]:
+    first: tuple[float, float] | None = None
+    due = 0.0
+
+    def show(t: float, start: float, end: float) -> None:
+        nonlocal first, due
+        now = time.monotonic()
+        if now < due and t < end:
+            return
+        first, due = first or (now, t), now + _SECONDS_BETWEEN_LINES
+        line = f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {name}: t = {t:.6g} of {end:.6g} ({(t - start) / (end - start):.0%})"
+        if first[1] < t < end:
+            line += f", about {datetime.timedelta(seconds=round((now - first[0]) * (end - t) / (t - first[1])))} left"
+        print(line, flush=True)
+
+    return show

@@ -1,0 +1,143 @@
+"""Put a scenario's spatial values on the nodes of a mesh."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dolfepi.domain.locate import Location, locate
+from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.errors import InputError
+from dolfepi.parallel import on_root, together
+from dolfepi.scenario.schema import Holds, Point, RasterKeys
+from dolfepi.scenario.sites import Sites
+
+_BALANCING_ROUNDS = 30
+# A raster's coast is not the outline's; past this share of the area, a gap is no longer a matter of coasts.
+_LARGEST_GAP = 0.1
+
+
+class MeshSites(Sites):
+    """The sites are a rank's nodes, with its copies of its neighbours'. Every method is collective."""
+
+    def __init__(self, nodes: Nodes, length_unit: str) -> None:
+        super().__init__()
+        self.nodes, self.length_unit = nodes, length_unit
+
+    def locate(self, point: Point, where: str) -> Location:
+        location = locate(self.nodes, point, where)
+        if location.moved:
+            self.note(
+                f"The point {point.lonlat or point.at} is {location.moved:.2g} {self.length_unit} outside the mesh, "
+                "and was moved onto its edge."
+            )
+        return location
+
+    def coordinate(self, axis: int, where: str) -> Array:
+        return np.ascontiguousarray(self.nodes.points[:, axis])
+
+    def distance(self, point: Point, where: str) -> Array:
+        return np.hypot(*(self.nodes.points - self.locate(point, where).at).T)
+
+    def check_covers_a_node(self, distances: Array, radius: float, where: str) -> None:
+        nearest = -float(self.nodes.max(-distances.min(initial=np.inf)))
+        if nearest > radius:
+            self.warn(
+                f"{where}: the nearest node is {nearest:.3g} {self.length_unit} from the centre, beyond the radius "
+                f"of {radius:.3g}, so the mesh misses most of it. Widen the radius, or lower [domain] size."
+            )
+
+    def inside(self, regions: Sequence[str], where: str) -> Array:
+        chosen = np.zeros(len(self.nodes.cell_areas))
+        for name in regions:
+            chosen[self.nodes.domain.region(name, where)] = 1
+        return self.nodes.average(chosen * self.nodes.cell_areas)
+
+    def from_regions(self, read: Callable[[Sequence[str]], Array], holds: Holds | None, where: str) -> Array:
+        nodes, regions = self.nodes, self.nodes.domain.regions
+        if not regions:
+            raise InputError(
+                f"{where}: the mesh has no regions. Name a GIS file with them in [domain] regions."
+            )
+        given = on_root(nodes.comm, lambda: read(list(regions)))
+        cover = np.zeros(len(nodes.cell_areas))
+        for cells in regions.values():
+            cover[cells] += 1
+        outside, overlap = (
+            nodes.sum(nodes.cell_areas[wrong].sum()) / nodes.area for wrong in (cover == 0, cover > 1)
+        )
+        if overlap or (outside and holds != "count"):
+            problem = "lies in two regions" if overlap else "lies in no region"
+            raise InputError(
+                f"{where}: {overlap or outside:.2%} of the mesh {problem}, so the table gives it no single value. "
+                "Use regions that tile the mesh."
+            )
+
+        def spread(per_region: Array) -> Array:
+            per_cell = np.zeros(len(cover))
+            for value, cells in zip(per_region, regions.values(), strict=True):
+                per_cell[cells] = value
+            return nodes.average(per_cell * nodes.cell_areas)
+
+        if holds != "count":
+            return spread(given)
+        # Nodes on a border are shared, so a dense region leaks into its neighbours. Scale that back.
+        densities = given / nodes.areas[1:]
+        for _ in range(_BALANCING_ROUNDS if (given >= 0).all() and given.any() else 0):
+            reached = nodes.sum(nodes.integrate(spread(densities)))[1:]
+            densities *= np.divide(given, reached, out=np.ones(len(given)), where=reached > 0)
+            densities *= given.sum() / (densities @ nodes.areas[1:])
+        return spread(densities)
+
+    def from_raster(self, path: Path, keys: RasterKeys, where: str) -> Array:
+        from dolfepi.data.rasters import integrate_raster, raster_extent
+
+        nodes = self.nodes
+        assert keys.holds is not None
+        with together(nodes.comm):
+            integrals, covered = integrate_raster(
+                path,
+                nodes.points,
+                nodes.of_cells[:, :3],
+                nodes.domain.projection,
+                where=where,
+                holds=keys.holds,
+                band=keys.band,
+                crs=keys.crs,
+            )
+        gap = 1 - float(nodes.sum(covered.sum())) / nodes.area
+        if gap > 1 - 1e-9:
+            raise InputError(
+                f"{where}: {path} has no value on the mesh; it covers {raster_extent(path, where=where, crs=keys.crs)}. "
+                'Check the file, or its coordinate system (crs = "EPSG:…").'
+            )
+        if gap > _LARGEST_GAP and keys.missing is None:
+            raise InputError(
+                f"{where}: {path} has no value on {gap:.0%} of the mesh. Say what holds there, as in missing = 0."
+            )
+        if keys.missing is not None or keys.holds == "count":
+            filler = keys.missing or 0.0
+            field = nodes.average(integrals + filler * np.maximum(nodes.cell_areas - covered, 0))
+            taken = f"{filler:g}"
+        else:
+            field, taken = (
+                self._fill_from_neighbours(nodes.average(integrals, covered)),
+                "the values beside it",
+            )
+        if gap > 1e-3:
+            self.note(
+                f"{path.name} has no value on {gap:.1%} of the mesh, which takes {taken} (set `missing` to change that)."
+            )
+        return field
+
+    def _fill_from_neighbours(self, field: Array) -> Array:
+        nodes, empty = self.nodes, np.inf
+        while 0 < (left := nodes.sum(np.isnan(field[: nodes.owned]).sum())) < empty:
+            empty, around = left, field[nodes.of_cells]
+            known = np.isfinite(around).sum(axis=1).astype(float)
+            field = np.where(np.isnan(field), nodes.average(np.nansum(around, axis=1), known), field)
+        if left:  # an island with no pixel at all
+            has_value = np.isfinite(field)
+            total, area = nodes.sum(nodes.integrate(np.column_stack([np.nan_to_num(field), has_value])))[0]
+            field = np.where(has_value, field, total / area)
+        return field

@@ -1,0 +1,117 @@
+"""run.json: what was run, and how it went."""
+
+import hashlib
+import json
+import math
+import platform
+import sys
+from pathlib import Path
+from typing import Any
+
+from dolfepi import __version__
+from dolfepi.model.describe import Writer, parameter_texts
+from dolfepi.output.files import replace_text
+from dolfepi.scenario.problem import Problem
+from dolfepi.solve.simulation import Simulation
+
+FORMAT = 1
+_LIBRARIES = ("dolfinx", "ufl", "petsc4py", "mpi4py", "numpy", "scipy", "sympy")
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """The part of the record that is known before the first step."""
+    declared, writer, scenario = problem.declared, Writer(problem.terms), problem.scenario.to_dict()
+    if not isinstance(scenario["model"], str):
+        scenario["model"] = None  # built in code
+    values = parameter_texts(declared, writer) | {
+        name: _as_text(given) for name, given in problem.settings.parameters.items()
+    }
+    parameters = [
+        {"name": name, "value": values[name], "doc": each.doc} for name, each in declared.parameters.items()
+    ]
+    for name, given in problem.settings.variables.items():
+        parameters.append({"name": name, "value": _as_text(given), "doc": "defined by the scenario"})
+    flows = [
+        {key: getattr(flow, key) for key in ("source", "target", "name", "infection")}
+        | {"latex": writer.latex(flow.rate)}
+        for flow in declared.flows
+    ]
+    model = {key: getattr(declared, key) for key in ("name", "description", "time_unit", "length_unit")} | {
+        "compartments": list(declared.compartments),
+        "infected": problem.terms.infected,
+        "parameters": parameters,
+        "flows": flows,
+        "quantities": [
+            {"name": name, "total": each.total, "latex": writer.latex(each.expression)}
+            for name, each in declared.quantities.items()
+        ],
+        "equations": {
+            name: writer.equation(name, transport=problem.kind == "mesh") for name in declared.compartments
+        },
+    }
+    loaded = [name for name in _LIBRARIES if name in sys.modules]
+    return {
+        "name": problem.scenario.name,
+        "description": problem.settings.description,
+        "kind": problem.kind,
+        "start_date": problem.origin,
+        "model": model,
+        "scenario": scenario,
+        "inputs": _hashes(problem),
+        "versions": {"dolfepi": __version__, "python": platform.python_version()}
+        | {name: sys.modules[name].__version__ for name in loaded},
+    }
+
+
+def describe_progress(simulation: Simulation) -> dict[str, Any]:
+    statistics, facts, names = (
+        simulation.statistics,
+        simulation.facts(),
+        simulation.problem.declared.compartments,
+    )
+    counts = ("steps", "steps_rejected", "steps_damped", "newton_iterations", "krylov_iterations", "solvers")
+    return {
+        "time": simulation.t,
+        **facts,
+        "regions": simulation.region_names,
+        **{key: getattr(statistics, key) for key in counts},
+        **{
+            key: dict(zip(names, getattr(statistics, key).tolist(), strict=True))
+            for key in ("minimum", "maximum")
+        },
+        "warnings": simulation.warnings(),
+        "notes": list(dict.fromkeys([*facts["notes"], *simulation.problem.notes()])),
+    }
+
+
+def write_record(folder: Path, record: dict[str, Any]) -> None:
+    text = json.dumps(_finite({"format": FORMAT} | record), indent=1, ensure_ascii=False, default=str)
+    replace_text(folder / "run.json", text + "\n")
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_text(given: Any) -> str:
+    if isinstance(given, dict):
+        return "{ " + ", ".join(f"{key} = {_as_text(each)}" for key, each in given.items()) + " }"
+    return f"[{', '.join(map(_as_text, given))}]" if isinstance(given, list) else str(given)
+
+
+def _hashes(problem: Problem) -> dict[str, str]:
+    files = problem.input_files()
+    if any(path.suffix.lower() in (".shp", ".xdmf", ".geo") for path in files):
+        from dolfepi.domain.sources import companion_files
+
+        files = [each for path in files for each in companion_files(path)]
+    hashes = {}
+    for path in filter(Path.is_file, files):
+        with path.open("rb") as file:
+            hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    return hashes
