@@ -9,6 +9,7 @@ from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.kernel import State
 
 _AHEAD = 1e-2  # a compartment is ahead of its front where it is below this share of its peak
+_MOVING = 1e-4  # growth in which the compartments that diffuse have less of a share is local
 _SAMPLE = 128
 
 
@@ -25,6 +26,10 @@ def thinnest_front(equations: Equations, state: State, peaks: list[float]) -> tu
     if equations.is_fixed is not None:
         # A compartment that is held at zero on a side has a boundary layer there, not a front.
         is_ahead &= ~equations.is_fixed
+    for (row, column), values in zip(equations.kernel.pattern, entries, strict=True):
+        if row == column:
+            # What multiplies where it stands, without moving, is no part of a front.
+            is_ahead[:, row] &= (diffusivities[:, row] > 0) | ~(values[: nodes.owned] > 0)
     candidates = np.flatnonzero(is_ahead[:, top > 0].any(axis=1))
     chosen = candidates[:: max(1, len(candidates) // _SAMPLE)]
     jacobians = np.zeros((len(chosen), len(names), len(names)))
@@ -38,12 +43,13 @@ def thinnest_front(equations: Equations, state: State, peaks: list[float]) -> tu
         with np.errstate(all="ignore"):
             shares = left * right / (left * right).sum(axis=1, keepdims=True)
             widths = np.sqrt((shares * diffusivities[chosen]).sum(axis=1) / growth)
-        invades = (growth > 0) & (widths > 0) & (shares[:, top > 0].sum(axis=1) > 1e-9)
+        moving = shares * (diffusivities[chosen] > 0)
+        invades = (growth > 0) & (moving.sum(axis=1) > _MOVING) & (shares[:, top > 0].sum(axis=1) > 1e-9)
         if invades.any():
             # Nearly the worst node, so that one odd cell on the coast does not speak for the mesh.
             ranked = np.flatnonzero(invades)[np.argsort((widths / spacing[chosen])[invades])]
             worst = ranked[len(ranked) // 10]
-            carrier = names[int(np.argmax(shares[worst] * (top > 0)))]
+            carrier = names[int(np.argmax(moving[worst]))]
             found.append((float(widths[worst]), float(spacing[chosen[worst]]), carrier))
     fronts = [front for each in nodes.comm.allgather(found) for front in each]
     return min(fronts, key=lambda front: front[0] / front[1], default=(math.inf, 1.0, ""))
