@@ -75,7 +75,8 @@ def report(
         troubles = _write(runs, paired, draft, show, time, by, pixel)
     verdicts = comparison.verdicts(runs, paired, subject)
     summary = [f"{each.label}: {each.value}. {each.note}." for each in verdicts]
-    return Report(file, averted(runs, paired, subject), summary, comparison.cautions(runs, paired) + troubles)
+    doubts = comparison.cautions(runs, paired) + (comparison.run_warnings(runs) if others else [])
+    return Report(file, averted(runs, paired, subject), summary, doubts + troubles)
 
 
 def _check_options(file: Path, given: dict[str, object]) -> None:

@@ -50,6 +50,18 @@ def _peaks(lines: Sequence[Line]) -> list[float]:
     return [_range([line.y])[1] for line in lines]
 
 
+def close_up(chart: Chart) -> list[Chart]:
+    """The stretch of time that holds the outbreak, where on the whole run it is only a spike."""
+    (line,) = chart.lines
+    active = np.flatnonzero(line.y > 0.01 * _peaks([line])[0])
+    if not active.size:
+        return []
+    stretch = slice(max(0, active[0] - 2), active[-1] + 3)
+    if np.ptp(line.x[stretch]) >= 0.1 * np.ptp(line.x):
+        return []
+    return [replace(chart, note="close up", lines=[replace(line, x=line.x[stretch], y=line.y[stretch])])]
+
+
 def groups(table: pd.DataFrame, by: str) -> dict[str, pd.DataFrame]:
     """Each region's or probe's rows."""
     return {str(name): rows for name, rows in table.groupby(by, sort=False)}
@@ -66,7 +78,7 @@ def _note(run: RunFolder, column: str, by: str | None) -> str:
     if any(flow["name"] == column for flow in run.model["flows"]):
         return "added up since the start"
     if run.info["kind"] == "mixed":
-        return ""
+        return next((each["doc"] for each in run.model["parameters"] if each["name"] == column), "")
     return ("mean" if averaged else "total") + ("" if by else " over the whole area")
 
 

@@ -1,5 +1,6 @@
 """Several runs on one page and on shared scales, with the cases that each averts."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import permutations
@@ -56,9 +57,14 @@ def measure(subject: Subject, run: RunFolder) -> str:
     return subject.cases or f"{'infected' if subject.infected else subject.symbol}-{run.model['time_unit']}s"
 
 
+def _are_apart(pairs: Sequence[Pair]) -> bool:
+    """Whether there are several pairs, each with a baseline of its own."""
+    return len(pairs) > 1 and len({label for pair in pairs for label in pair}) == 2 * len(pairs)
+
+
 def curves_of(runs: dict[str, RunFolder], pairs: Sequence[Pair]) -> Curves:
     """Where the runs fall into pairs, each pair has a colour and its baseline is dashed."""
-    if len(pairs) > 1 and len({label for pair in pairs for label in pair}) == 2 * len(pairs):
+    if _are_apart(pairs):
         styles = {
             label: (colour, label == pair[0])
             for pair, colour in zip(pairs, LINE_COLOURS, strict=False)
@@ -130,9 +136,9 @@ def write_comparison(runs: dict[str, RunFolder], pairs: Sequence[Pair], file: Pa
         runs=runs,
         subject=subject,
         measure=measure(subject, first),
-        descriptions=_gathered({label: [run.info.get("description")] for label, run in runs.items()}),
+        descriptions=_descriptions(runs),
         cautions=cautions(runs, pairs),
-        warnings=_gathered({label: run.info.get("warnings") or [] for label, run in runs.items()}),
+        warnings=run_warnings(runs),
         verdicts=verdicts(runs, pairs, subject),
         overview=_overview(runs, subject, maps),
         differences=_differences(runs),
@@ -141,6 +147,7 @@ def write_comparison(runs: dict[str, RunFolder], pairs: Sequence[Pair], file: Pa
         legend=curves.legend,
         curves=draw_all({"leading": curves.leading(subject), "more": curves.others(subject)}),
         maps=maps,
+        paired=_are_apart(pairs) and len(mapped) == len(runs),
         unmapped=[label for label in runs if label not in mapped],
         slider=maps and _slider(maps),
         troubles=troubles,
@@ -154,16 +161,26 @@ def _slider(maps: Maps) -> dict[str, Any]:
     return {"labels": labels, "notes": [""] * len(labels), "start": len(labels) // 3}
 
 
-def _gathered(sentences: dict[str, list[Any]]) -> list[str]:
-    """Each sentence once, after the runs that it is about unless that is all of them."""
-    about: dict[str, list[str]] = {}
-    for label, own in sentences.items():
-        for sentence in filter(None, own):
-            about.setdefault(sentence, []).append(label)
-    return [
-        text if len(labels) == len(sentences) else f"{', '.join(labels)}: {text}"
-        for text, labels in about.items()
-    ]
+def _descriptions(runs: dict[str, RunFolder]) -> tuple[str, dict[str, str]]:
+    """The sentences that all the runs' descriptions share, and the rest of each."""
+    own = {label: re.split(r"(?<=\.)\s+", run.info.get("description") or "") for label, run in runs.items()}
+    shared = [each for each in next(iter(own.values())) if all(each in other for other in own.values())]
+    rest = {label: " ".join(each for each in own[label] if each not in shared) for label in own}
+    return " ".join(shared), {label: text for label, text in rest.items() if text}
+
+
+def run_warnings(runs: dict[str, RunFolder]) -> list[str]:
+    """The runs' own warnings. Those that differ only in their figures are given once."""
+    kinds: dict[str, dict[str, str]] = {}
+    for label, run in runs.items():
+        for warning in run.info.get("warnings") or []:
+            kinds.setdefault(re.sub(r"\d[\d.,]*(e[-+]?\d+)?", "", warning), {}).setdefault(label, warning)
+    sentences = []
+    for about in kinds.values():
+        (label, warning), *others = about.items()
+        likewise = f" Likewise {', '.join(other for other, _ in others)}." if others else ""
+        sentences.append(f"{label}: {warning}{likewise}")
+    return sentences
 
 
 def _overview(runs: dict[str, RunFolder], subject: Subject, maps: Maps | None) -> Table:

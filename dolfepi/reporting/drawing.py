@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dolfepi.reporting.charts import Chart, Line
-from dolfepi.reporting.scales import Scale
+from dolfepi.reporting.scales import FAINT_LINE, Scale
 from dolfepi.reporting.wording import tick_labels
 
 _SIDE = 1000  # of a chart's own square, which the page stretches
@@ -49,6 +49,12 @@ def thinned(points: np.ndarray, most: int) -> np.ndarray:
     return points[np.unique(kept)]
 
 
+def _above_floor(points: np.ndarray) -> list[np.ndarray]:
+    """A curve that leaves a logarithmic axis is cut there, or it would seem to level off."""
+    below = points[:, 1] >= _SIDE
+    return [part for part in np.split(points, 1 + np.flatnonzero(below[1:] & below[:-1])) if len(part) > 1]
+
+
 def draw(chart: Chart, allowance: int) -> Drawn:
     """Lay a chart out, with about `allowance` points for each line."""
     x, y = chart.scales()
@@ -57,6 +63,8 @@ def draw(chart: Chart, allowance: int) -> Drawn:
         points = _SIDE * np.column_stack([x.place(line.x), 1 - y.place(line.y)])
         points = points[np.isfinite(points).all(axis=1)]
         most = _MOST_POINTS * (5 if chart.phase else 1)
-        paths.append((index, line, path([thinned(points, most if index < 7 else min(most, allowance))])))
+        points = thinned(points, min(most, allowance) if line.colour == FAINT_LINE else most)
+        paths.append((index, line, path(_above_floor(points) if y.log else [points])))
         starts.append(points[:1])
-    return Drawn(ticks(x), ticks(y, 6), paths[::-1], path(starts) if chart.phase else "")
+    crowded = sum(len(label) for _, label in ticks(x)) > 26
+    return Drawn(ticks(x, 3 if crowded else 5), ticks(y, 6), paths[::-1], path(starts) if chart.phase else "")

@@ -164,7 +164,8 @@ class MapFigure:
                     image = _draw_map(
                         axes[len(self.panels)], canvas, scale, colours, unit + ", logarithmic" * scale.log
                     )
-                    image.axes.set_title(label if len(runs) > 1 else "" if arrival else names[0])
+                    if len(axes) > 1:
+                        image.axes.set_title(label if len(runs) > 1 else names[0], loc="center")
                     self.panels.append(_Panel(run, names, canvas, image))
         if arrival:
             self._heading.set_text(f"{self._name}{unit} of arrival\n(when {found[0].rule}; grey: never)")

@@ -8,7 +8,7 @@ import numpy as np
 
 from dolfepi.output.folder import RunFolder
 from dolfepi.reporting import summary
-from dolfepi.reporting.charts import Chart, Curves, columns_of
+from dolfepi.reporting.charts import Chart, Curves, close_up, columns_of
 from dolfepi.reporting.diagram import diagram
 from dolfepi.reporting.drafts import replacing
 from dolfepi.reporting.maps import Maps, maps_of
@@ -93,6 +93,7 @@ def _curves(run: RunFolder, subject: Subject) -> dict[str, Any]:
     }
     if subject.cases and len(run.table("totals")) > 2:
         sections["totals"].insert(1, totals.incidence(subject.cases))
+    sections["totals"][1:1] = close_up(sections["totals"][0])
     if run.info["kind"] == "mixed":
         sections["totals"] += totals.phase_plane(subject)
     legends = {}
@@ -111,11 +112,14 @@ def _curves(run: RunFolder, subject: Subject) -> dict[str, Any]:
 
 def _model(run: RunFolder, troubles: Troubles) -> dict[str, Any]:
     typeset, model = Typesetter(), run.model
+    listed = {parameter["name"] for parameter in model["parameters"]}  # these would read "T = T"
     content = {
         "diagram": diagram(model),
         "equations": [typeset(latex) for latex in model["equations"].values()],
         "flows": [(flow, typeset(flow["latex"])) for flow in model["flows"]],
-        "quantities": [(quantity, typeset(quantity["latex"])) for quantity in model["quantities"]],
+        "quantities": [
+            (each, typeset(each["latex"])) for each in model["quantities"] if each["name"] not in listed
+        ],
         "glyphs": typeset.definitions(),
     }
     if typeset.failures:

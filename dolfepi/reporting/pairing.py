@@ -21,6 +21,8 @@ def labelled(runs: Sequence[RunFolder]) -> dict[str, RunFolder]:
     if count > 1:
         raise InputError(f"{path}: this run is given twice. Give each run once.")
     labels, depth = [str(run.info["name"]) for run in runs], 0
+    if len(runs) > 1 and len({label.rpartition("/")[0] for label in labels}) == 1:
+        labels = [label.rpartition("/")[2] for label in labels]  # without the model that all share
     while len(set(labels)) < len(runs):
         depth += 1
         labels = ["/".join(run.path.resolve().parts[-depth:]) for run in runs]
@@ -68,7 +70,8 @@ def pairs_of(runs: dict[str, RunFolder], baseline: str | None, in_pairs: bool) -
     named = [
         label
         for label, run in runs.items()
-        if baseline in (label, run.path.name) or Path(baseline).resolve() == run.path.resolve()
+        if baseline in (label, run.info["name"], run.path.name)
+        or Path(baseline).resolve() == run.path.resolve()
     ]
     if len(named) == 1:
         return [(named[0], label) for label in labels if label != named[0]]

@@ -8,9 +8,26 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
+
+def _pale_to_navy() -> Colormap:
+    """A quiet map through teal, in equal steps of Ottosson's Oklab, which is perceptually uniform."""
+    along = np.linspace(0, 1, 2048)
+    hue, chroma = np.radians(130 + 132 * along), 0.02 + 0.075 * np.sin(np.pi / 2 * along)
+    lab = np.column_stack([0.97 - 0.62 * along, chroma * np.cos(hue), chroma * np.sin(hue)])
+    walked = np.r_[0, np.linalg.norm(np.diff(lab, axis=0), axis=1).cumsum()]
+    lab = lab[np.searchsorted(walked, np.linspace(0, walked[-1], 256))]
+    cones = (lab @ [[1, 1, 1], [0.39634, -0.10556, -0.08948], [0.21580, -0.06385, -1.29149]]) ** 3
+    light = cones @ [
+        [4.07674, -1.26844, -0.00420],
+        [-3.30771, 2.60976, -0.70342],
+        [0.23097, -0.34132, 1.70761],
+    ]
+    return ListedColormap(np.where(light > 0.00313, 1.055 * light ** (1 / 2.4) - 0.055, 12.92 * light))
+
+
+OTHER_COLOURS = _pale_to_navy()
 # Stretches of perceptually uniform maps, without the blacks that would swallow borders and names.
 INFECTED_COLOURS: Colormap = ListedColormap(colormaps["magma"](np.linspace(1.0, 0.2, 256)))
-OTHER_COLOURS: Colormap = ListedColormap(colormaps["viridis"](np.linspace(0.95, 0.15, 256)))
 ARRIVAL_COLOURS: Colormap = ListedColormap(colormaps["plasma"](np.linspace(0.1, 0.92, 256)))
 NEVER = "#e3e6e8"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -75,7 +92,8 @@ def colour_scale(low: float, peaks: np.ndarray, sample: np.ndarray) -> Scale:
         return linear
     peaks = peaks[peaks > 0]
     present = sample[sample > 1e-3 * high]
-    if np.median(peaks) > high / 100 and present.size and np.median(present) > high / 20:
+    peaks_show = np.median(peaks) > high / 100 and peaks[0] > high / 1e4
+    if peaks_show and present.size and np.median(present) > high / 20:
         return linear
     floor = max(low, min(1e-4 * high, float(np.median(peaks)) / 10, peaks[0] / 10), 1e-8 * high)
     return Scale(10.0 ** math.floor(math.log10(floor)), high, log=True) if floor < high / 20 else linear

@@ -97,7 +97,9 @@ def arrivals(runs: Sequence[RunFolder], subject: Subject) -> list[Arrival]:
         for index in range(1, len(run.times)):
             now = level(run, index)
             new = np.flatnonzero(np.isnan(times) & (now >= threshold))
-            part = (threshold - before[new]) / (now[new] - before[new])
+            # The leading edge of a wave grows exponentially, so interpolate the logarithm.
+            was, has = np.log(np.maximum(before[new], 1e-12 * threshold)), np.log(now[new])
+            part = ((math.log(threshold) - was) / np.maximum(has - was, 1e-15)).clip(0.0, 1.0)
             times[new] = run.times[index - 1] + part * (run.times[index] - run.times[index - 1])
             before = now
         return times

@@ -11,6 +11,9 @@ from matplotlib.textpath import TextToPath
 
 _EM = TextToPath.FONT_SCALE
 _TOKEN = re.compile(r"\\left\b|\\right\b|\\[A-Za-z]+|\\.|.", re.DOTALL)
+_PRODUCT = re.compile(
+    r"(?<=[\w}])(?<!\\left)(?<!\\right)(?<!\\nabla)(?<!\\partial) (?!\\right|\\cdot)(?=\\?[A-Za-z])"
+)
 _COMMANDS = {int(Path.MOVETO): "M", int(Path.LINETO): "L", int(Path.CURVE3): "Q", int(Path.CURVE4): "C"}
 
 
@@ -59,6 +62,7 @@ class Typesetter:
         )
 
     def _piece(self, latex: str, *, follows: bool) -> Markup:
+        latex = _PRODUCT.sub(r"\\,", latex)  # or `Iv S` would read as three factors
         # Fractions at full size, as in a displayed equation. The empty group makes a leading sign binary.
         source = "$" + "{}" * follows + latex.replace(r"\frac", r"\dfrac").replace("$", r"\$") + "$"
         if source not in self._done:

@@ -26,10 +26,10 @@ def six(tmp_path, monkeypatch):
 def test_two_policies_in_three_seasons_take_one_command(six, tmp_path):
     lines = cli("report", *six).stdout.splitlines()
     assert lines[0].startswith(
-        "malaria/efficient_very_wet against malaria/deficient_very_wet: 6,000 cases averted. 66.7% fewer"
+        "efficient_very_wet against deficient_very_wet: 6,000 cases averted. 66.7% fewer"
     )
-    assert lines[1].startswith("malaria/efficient_wet against malaria/deficient_wet: 1,000 cases averted")
-    assert lines[2].startswith("malaria/efficient_dry against malaria/deficient_dry: 500 cases added")
+    assert lines[1].startswith("efficient_wet against deficient_wet: 1,000 cases averted")
+    assert lines[2].startswith("efficient_dry against deficient_dry: 500 cases added")
     assert lines[3:] == ["Wrote comparison.html"]
     assert "<td>8,000</td>" in (tmp_path / "comparison.html").read_text(encoding="utf-8")
 
@@ -38,7 +38,7 @@ def test_two_policies_in_three_seasons_take_one_command(six, tmp_path):
     ("options", "averted"),
     [
         ({"baseline": "efficient"}, [500, -6000, -1000]),
-        ({"baseline": "deficient_wet"}, [-4000, 4000, 3500, 2000, 1000]),
+        ({"baseline": "malaria/deficient_wet"}, [-4000, 4000, 3500, 2000, 1000]),
         ({"pairs": True}, [4000, -500, -1000]),
     ],
 )
@@ -86,7 +86,7 @@ def test_bad_requests_are_named(six, tmp_path):
         ([six[0], weekly], {}, "unit of time"),
         (six[:3], {"pairs": True}, "two by two"),
         (six[:1], {"pairs": True}, "two folders or more"),
-        (six, {"baseline": "malaria/deficent_dry"}, "Did you mean 'malaria/deficient_dry'"),
+        (six, {"baseline": "malaria/deficent_dry"}, "Did you mean 'deficient_dry'"),
         (six, {"time": 3}, "--time does not apply"),
         (six, {"output": "a.jpg"}, "endings are"),
         (six, {"output": "a.tif"}, "one run"),
@@ -96,3 +96,10 @@ def test_bad_requests_are_named(six, tmp_path):
         with pytest.raises(dolfepi.InputError, match=message):
             dolfepi.report(*folders, **options)
     assert not [each for each in tmp_path.iterdir() if each.is_file()]
+
+
+def test_warnings_that_differ_only_in_figures_are_given_once(tmp_path):
+    said = {"a": ["Only 2.5 km."], "b": ["Only 1e-05 km.", "Negative."], "c": ["Only 30 km."]}
+    runs = [patch_run(tmp_path / name, warnings=each) for name, each in said.items()]
+    warnings = dolfepi.report(*runs, output=tmp_path / "c.html").warnings
+    assert warnings == ["a: Only 2.5 km. Likewise b, c.", "b: Negative."]

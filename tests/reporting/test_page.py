@@ -13,6 +13,7 @@ from dolfepi.reporting.diagram import diagram
 from dolfepi.reporting.drawing import thinned
 from dolfepi.reporting.outbreak import subject_of
 from dolfepi.reporting.page import write_report
+from dolfepi.reporting.scales import ARRIVAL_COLOURS, INFECTED_COLOURS, OTHER_COLOURS
 from dolfepi.reporting.survey import arrivals, shared_scale
 from dolfepi.reporting.typeset import Typesetter, terms
 from dolfepi.reporting.wording import number, tick_labels
@@ -59,6 +60,7 @@ def test_arrival_matches_the_fronts_formula(tmp_path):
     ("state", "log"),
     [
         (front, False),
+        (lambda points, t, speed: front(points, 9, speed) * min(100.0**t, 1e6), True),
         (lambda points, t, speed: front(points, 9, speed) * 2.0**t, True),
         (lambda points, t, speed: front(points, 9, speed) * 0.5**t, True),
         (lambda points, t, speed: front(points, t, speed) - 20, False),
@@ -193,3 +195,15 @@ def test_numbers_read_well():
     texts = ["0", "0.0123", "100", "12,346", "1 million", "−2.5 billion", "10⁻⁵⁵", "3.14×10¹⁵"]
     assert [number(value) for value in values] == texts
     assert tick_labels([1_000_000, 1_000_500]) == ["1M", "1.0005M"]
+
+
+@pytest.mark.parametrize("colours", [ARRIVAL_COLOURS, INFECTED_COLOURS, OTHER_COLOURS])
+def test_lightness_changes_evenly_along_each_colour_map(colours):
+    luminance = ((colours(np.linspace(0, 1, 9))[:, :3] + 0.055) / 1.055) ** 2.4 @ [0.2126, 0.7152, 0.0722]
+    steps = np.diff(np.cbrt(luminance))  # CIE lightness, but for a factor
+    assert np.abs(steps / steps.mean() - 1).max() < 0.25
+
+
+def test_a_brief_outbreak_in_a_long_run_gets_a_close_up(tmp_path):
+    assert "close up" in clean_report(patch_run(tmp_path / "long", times=range(2000)))
+    assert "close up" not in clean_report(patch_run(tmp_path / "short"))
