@@ -53,6 +53,12 @@ class Moment(NamedTuple):
     span: Span = "instant"
 
 
+def names_week(cell: Cell) -> bool:
+    """Whether a cell is a whole week, such as 2024-W11. As a date it is read as its Monday."""
+    found = _WEEK.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return found is not None and found[3] is None
+
+
 def month_number(cell: Cell) -> int | None:
     """1 to 12 for a month's name or the start of one."""
     return _MONTH_OF.get(fold(cell).rstrip(".")) if isinstance(cell, str) else None

@@ -280,6 +280,11 @@ class Table:
         """The same table with only these rows. It shares the notes."""
         return self._with_rows([self.rows[row] for row in rows])
 
+    def only(self, columns: Sequence[int]) -> "Table":
+        """The same table with only these columns. It shares the notes."""
+        header, *rows = (Row(row.line, [row.cells[k] for k in columns]) for row in (self.header, *self.rows))
+        return replace(self, header=header, rows=rows, total_rows=[])
+
     def with_totals(self) -> "Table":
         """The same table with the total rows back among the others."""
         return self._with_rows(sorted(self.rows + self.total_rows, key=lambda row: row.line))

@@ -39,7 +39,7 @@ class Timeline:
 
 def read_timeline(table: Table, column: str | None) -> Timeline:
     """The values of `column` over time. Missing ones are left out, with a note."""
-    months = _month_columns(table)
+    months = month_columns(table)
     if months and column is None:
         return _years_by_months(table, months)
     if months:
@@ -60,7 +60,7 @@ def read_timeline(table: Table, column: str | None) -> Timeline:
     return _assemble(table, table.columns[place], when, [place], has_years=has_years)
 
 
-def _month_columns(table: Table) -> dict[int, int]:
+def month_columns(table: Table) -> dict[int, int]:
     """The month of each column, if the months run across the table."""
     named = {k: month for k, cell in enumerate(table.header.cells) if (month := dates.month_number(cell))}
     if len(named) >= 3:
@@ -142,10 +142,14 @@ def find_date_column(table: Table, besides: int | None = None) -> int | None:
     return next((k for k in range(len(table.columns)) if k != besides and table.holds_dates(k)), None)
 
 
+def read_times(table: Table) -> tuple[list[Moment] | list[float], list[int], bool]:
+    """When each row is, the columns that tell of time, and whether the years are known."""
+    return _read_times(table, None, _find_month_column(table, None))
+
+
 def _read_times(
     table: Table, asked: int | None, month: int | None
 ) -> tuple[list[Moment] | list[float], list[int], bool]:
-    """When each row is, the columns that tell of time, and whether the years are known."""
     date = find_date_column(table, asked)
     time, year, day, week = (
         None if (place := table.find(*headings)) == asked else place

@@ -1,0 +1,1 @@
+"""Calibrate a scenario to a table of observations."""
