@@ -186,6 +186,7 @@ def run_warnings(runs: dict[str, RunFolder]) -> list[str]:
 def _overview(runs: dict[str, RunFolder], subject: Subject, maps: Maps | None) -> Table:
     model = next(iter(runs.values())).model
     areas = {each.run: number(each.area()[0]) for each in maps.arrivals} if maps else {}
+    flows = [flow["name"] for flow in model["flows"] if flow["name"] not in (None, subject.cases)]
     columns: dict[str, list[str]] = {}
     for label, run in runs.items():
         totals = run.table("totals")
@@ -194,6 +195,7 @@ def _overview(runs: dict[str, RunFolder], subject: Subject, maps: Maps | None) -
         for header, cell in {
             "Run": label,
             capital(measure(subject, run)): number(burden(totals, subject, shared_period([run]))),
+            **{capital(name): number(totals[name].iloc[-1]) if name in totals else "–" for name in flows},
             f"Peak of {subject.symbol}": number(course.peak),
             f"{capital(model['time_unit'])} of peak": number(course.peak_time),
             f"Area reached, {model['length_unit']}²": areas.get(run, "–"),

@@ -12,7 +12,7 @@ from dolfepi.reporting.charts import Chart, Curves, close_up, columns_of
 from dolfepi.reporting.diagram import diagram
 from dolfepi.reporting.drafts import replacing
 from dolfepi.reporting.maps import Maps, maps_of
-from dolfepi.reporting.outbreak import Subject, course_of, subject_of
+from dolfepi.reporting.outbreak import Subject, subject_of
 from dolfepi.reporting.templating import Troubles, draw_all, write_page
 from dolfepi.reporting.typeset import Typesetter
 from dolfepi.reporting.wording import capital, moment, number
@@ -69,19 +69,15 @@ def write_run_page(run: RunFolder, file: Path) -> list[str]:
 
 
 def _slider(run: RunFolder, subject: Subject, maps: Maps) -> dict[str, Any]:
-    """Its words at each stop, and the stop that it opens on: the one nearest the peak."""
+    """Its words at each stop, and the stop that it opens on."""
     totals = run.table("totals")
     counts = np.interp(maps.times, totals["t"], subject.of(totals))
     what = "infected" if subject.infected else "in all"
-    # A wave that fills the map peaks when there is nothing left to see, so open while it is under way.
-    peak = course_of(subject, totals).peak_time
-    reached = maps.arrivals[0].times
-    later = reached[reached > maps.times[0]]
-    opening = min(peak, float(np.median(later))) if later.size and peak > maps.times[0] else peak
     return {
         "labels": [capital(moment(run, t)) for t in maps.times],
         "notes": [f"{number(count)} {what}" for count in counts],
-        "start": min(int(np.abs(np.array(maps.times) - opening).argmin()), max(0, len(maps.times) - 2)),
+        # Half way up, since a wave that fills the map peaks when there is nothing left to see.
+        "start": int(np.argmax(counts >= (counts[0] + np.nan_to_num(counts).max()) / 2)),
     }
 
 

@@ -44,12 +44,15 @@ def headlines(run: RunFolder, subject: Subject, arrival: Arrival | None) -> list
         ),
     ]
     if subject.cases:
-        again = ", counting repeat infections" if course.cases > course.population else ""
+        again = ", counting any repeat infections" if course.cases > course.population else ""
         figures.append(
             Headline(f"Total {subject.cases}", number(course.cases), f"By {moment(run, end)}{again}")
         )
     else:
         figures.append(Headline("At the end", number(course.final), f"{subject.title} at {moment(run, end)}"))
+    counted = dict.fromkeys(flow["name"] for flow in run.model["flows"] if flow["infection"] and flow["name"])
+    for name in [name for name in counted if name != subject.cases][:4]:
+        figures.append(Headline(f"Total {name}", number(totals[name].iloc[-1]), f"By {moment(run, end)}"))
     if arrival:
         reached, whole = arrival.area()
         area = f"{number(reached)} {run.model['length_unit']}²"
@@ -102,7 +105,7 @@ def unfinished(run: RunFolder) -> str | None:
     )
     return {
         "finished": None,
-        "stopped": f"This run was stopped before its end, and `dolfepi run --resume` continues it. {reach}",
+        "stopped": f"This run was stopped before its end, and “dolfepi run --resume” continues it. {reach}",
         "failed": f"This run failed. {reach} The solver said: {run.info.get('error') or 'nothing'}",
     }.get(run.info["status"], f"This run is still under way, or was killed. {reach}")
 

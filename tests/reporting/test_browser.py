@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pytest
@@ -31,8 +32,8 @@ def test_the_slider_moves_the_front_to_where_it_is(tmp_path, visit):
             assert page.locator(".small img").get_attribute("src") != before
 
 
-@pytest.mark.parametrize("name", ['<b>&"', "=1+1</script><i id=x>$\\x$"])
-def test_names_stay_text(tmp_path, visit, without_pyvista, name):
+def test_names_stay_text(tmp_path, visit, without_pyvista):
+    name = '=1+1<b>&"</script>$\\x$'
     parameters = [{"name": name, "value": name, "doc": name}]
     flows = [flow("S", "I", "\\broken{" + name, "cases", True)]
     named = model(name=name, description=name, time_unit=name, parameters=parameters, flows=flows)
@@ -55,10 +56,10 @@ def test_names_stay_text(tmp_path, visit, without_pyvista, name):
             assert name in page.locator(place).all_text_contents(), place
         assert name in page.locator(".kicker").inner_text()
         assert page.locator(".untypeset").inner_text() == "\\broken{" + name
-        assert page.locator("#x").count() == 0
+        assert page.locator("b", has_text=re.compile('^&"')).count() == 0
     with visit(dolfepi.report(*folders, output=tmp_path / "both.html").path, 360) as page:
         assert page.locator(".tiles dt").inner_text() == f"{name}1 against {name}2"
-        assert page.locator("#x").count() == 0
+        assert page.locator("b", has_text=re.compile('^&"')).count() == 0
     dolfepi.report(folders[0], output=tmp_path / "map.png", show="I", time=1)
 
 

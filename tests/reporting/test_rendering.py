@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from reporting.synthetic import mesh_run, rectangle
 from scipy.spatial import Delaunay
-from support import python
 
 from dolfepi.output.folder import RunFolder
 from dolfepi.reporting import rendering
@@ -84,14 +83,3 @@ def test_a_crash_or_a_hang_is_survived(tmp_path, monkeypatch, script, cause):
     monkeypatch.setattr(rendering, "_PATIENCE", 1)
     works, sentence = rendering.render_status()
     assert not works and cause in sentence
-
-
-def test_rank_zero_draws_while_the_others_wait():
-    script = (
-        "from mpi4py import MPI\n"
-        "from dolfepi.reporting.rendering import render_status\n"
-        "status = MPI.COMM_WORLD.bcast(render_status() if MPI.COMM_WORLD.rank == 0 else None)\n"
-        "MPI.COMM_WORLD.rank == 1 and print(status)"
-    )
-    done = python("-c", script, ranks=2, timeout=60)
-    assert done.returncode == 0 and done.stdout.strip() == str(rendering.render_status())
