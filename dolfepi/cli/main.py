@@ -5,11 +5,12 @@ import os
 import pkgutil
 import sys
 import traceback
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 
 import typer
 
-from dolfepi import __version__
+from dolfepi import __version__, job
 from dolfepi.cli import commands
 from dolfepi.errors import DolfepiError
 
@@ -37,42 +38,40 @@ def _build() -> typer.Typer:
     return app
 
 
-def _launcher_rank() -> int:
-    """The rank, read without starting MPI: commands that never use it must still speak once."""
-    for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK"):
-        if name in os.environ:
-            return int(os.environ[name])
-    return 0
-
-
-def _abort_other_ranks() -> None:
+def _ending_together() -> AbstractContextManager[None]:
+    """Commands that never start MPI do not pay for it here."""
     mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.COMM_WORLD.size > 1:
-        sys.stderr.flush()
-        mpi.COMM_WORLD.Abort(1)
+    if mpi is None or not mpi.Is_initialized() or mpi.COMM_WORLD.size == 1:
+        return nullcontext()
+    from dolfepi.parallel import ending_together
+
+    return ending_together(mpi.COMM_WORLD)
+
+
+def _run_command() -> None:
+    try:
+        _build()(args=[word for word in sys.argv[1:] if word != "--debug"], prog_name="dolfepi")
+    except Exception:
+        with _ending_together():
+            raise
 
 
 def main() -> None:
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    debug = "--debug" in sys.argv
+    job.program_begins()
+    threads = os.environ.get("OMP_NUM_THREADS") or "1"
+    for name in job.THREAD_VARIABLES:
+        os.environ.setdefault(name, threads)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a batch job's locale may be ASCII
-    own_stderr = sys.stderr
-    if _launcher_rank() > 0:
+    if job.launched_as()[0] > 0:
         sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: PTH123, SIM115
     try:
-        _build()(args=[word for word in sys.argv[1:] if word != "--debug"], prog_name="dolfepi")
-    except DolfepiError as error:
-        if debug:
-            traceback.print_exc()
-        print(f"dolfepi: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)
+        _run_command()
     except Exception as error:
-        # Only this rank may know, so it speaks, and it takes the others down with it.
-        sys.stderr = own_stderr
-        if debug:
+        if "--debug" in sys.argv:
             traceback.print_exc()
+        if isinstance(error, DolfepiError):
+            print(f"dolfepi: {error}", file=sys.stderr)
+            sys.exit(error.exit_code)
         print(f"dolfepi: {type(error).__name__}: {error}\nRun with --debug to see where.", file=sys.stderr)
-        _abort_other_ranks()
         sys.exit(1)

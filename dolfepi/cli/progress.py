@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SECONDS_BETWEEN_LINES = 10.0
+_MOST_SECONDS_BETWEEN_LINES = 60.0
 
 
 @contextmanager
@@ -42,6 +42,14 @@ def progress_display(name: str) -> Iterator[Callable[[float, float, float], None
         yield show
 
 
+def log(line: str) -> None:
+    print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {line}", flush=True)
+
+
+def time_left(spent: float, done: float, to_do: float) -> str:
+    return f", about {datetime.timedelta(seconds=round(spent * to_do / done))} left" if done and to_do else ""
+
+
 def _lines(name: str) -> Callable[[float, float, float], None]:
     first: tuple[float, float] | None = None
     due = 0.0
@@ -51,10 +59,10 @@ def _lines(name: str) -> Callable[[float, float, float], None]:
         now = time.monotonic()
         if now < due and t < end:
             return
-        first, due = first or (now, t), now + _SECONDS_BETWEEN_LINES
-        line = f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {name}: t = {t:.6g} of {end:.6g} ({(t - start) / (end - start):.0%})"
-        if first[1] < t < end:
-            line += f", about {datetime.timedelta(seconds=round((now - first[0]) * (end - t) / (t - first[1])))} left"
-        print(line, flush=True)
+        first = first or (now, t)
+        # Soon at first, for an early estimate; then ever more rarely, so that a long job's log stays short.
+        due = now + min(max(2.0, (now - first[0]) / 2), _MOST_SECONDS_BETWEEN_LINES)
+        left = time_left(now - first[0], t - first[1], end - t)
+        log(f"{name}: t = {t:.6g} of {end:.6g} ({(t - start) / (end - start):.0%}){left}")
 
     return show

@@ -1,20 +1,21 @@
 """run.json: what was run, and how it went."""
 
-import hashlib
 import json
 import math
 import platform
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from dolfepi import __version__
+from dolfepi.errors import DolfepiError
 from dolfepi.model.describe import Writer, parameter_texts
+from dolfepi.output.directory import FORMAT, read_record
 from dolfepi.output.files import replace_text
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.simulation import Simulation
 
-FORMAT = 1
 _LIBRARIES = ("dolfinx", "ufl", "petsc4py", "mpi4py", "numpy", "scipy", "sympy")
 
 
@@ -57,7 +58,6 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
         "start_date": problem.origin,
         "model": model,
         "scenario": scenario,
-        "inputs": _hashes(problem),
         "versions": {"dolfepi": __version__, "python": platform.python_version()}
         | {name: sys.modules[name].__version__ for name in loaded},
     }
@@ -89,6 +89,20 @@ def write_record(folder: Path, record: dict[str, Any]) -> None:
     replace_text(folder / "run.json", text + "\n")
 
 
+def mark_failed(folder: Path, error: str) -> None:
+    """For one rank, and as far as the disk allows."""
+    record = read_record(folder)
+    if record is None or record["status"] != "running":
+        return
+    try:
+        write_record(folder, record | {"status": "failed", "error": error})
+    except DolfepiError:
+        # A change in place needs no room, and no right to the folder.
+        with suppress(OSError, ValueError), (folder / "run.json").open("r+b") as file:
+            file.seek(file.read().index(b'"status": "running"'))
+            file.write(b'"status": "failed" ')
+
+
 def _finite(value: Any) -> Any:
     """JSON has no NaN."""
     if isinstance(value, dict):
@@ -102,16 +116,3 @@ def _as_text(given: Any) -> str:
     if isinstance(given, dict):
         return "{ " + ", ".join(f"{key} = {_as_text(each)}" for key, each in given.items()) + " }"
     return f"[{', '.join(map(_as_text, given))}]" if isinstance(given, list) else str(given)
-
-
-def _hashes(problem: Problem) -> dict[str, str]:
-    files = problem.input_files()
-    if any(path.suffix.lower() in (".shp", ".xdmf", ".geo") for path in files):
-        from dolfepi.domain.sources import companion_files
-
-        files = [each for path in files for each in companion_files(path)]
-    hashes = {}
-    for path in filter(Path.is_file, files):
-        with path.open("rb") as file:
-            hashes[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-    return hashes

@@ -13,8 +13,8 @@ class Stop:
     has_frame: bool
 
 
-def stops_of(problem: Problem) -> list[Stop]:
-    """From the start to the end, both included."""
+def stops_of(problem: Problem, last_row: float = -math.inf, last_frame: float = -math.inf) -> list[Stop]:
+    """From the start to the end, both included, less what has been written already."""
     start, end = problem.start, problem.end
 
     def multiples(interval: float) -> set[float]:
@@ -22,10 +22,13 @@ def stops_of(problem: Problem) -> list[Stop]:
         inner = range(1, math.ceil((end - start) / interval - 1e-9))
         return {start, end} | {float(f"{start + count * interval:.14g}") for count in inner}
 
-    rows = multiples(problem.every)
-    frames = (
-        multiples(problem.fields_every)
-        if problem.kind == "mesh" and problem.settings.output.fields
-        else set()
-    )
+    def after(last: float, interval: float) -> set[float]:
+        return {t for t in multiples(interval) if t > last + (0 if t == end else 1e-9 * interval)}
+
+    rows = after(last_row, problem.every)
+    frames = after(last_frame, problem.fields_every) if has_fields(problem) else set()
     return [Stop(t, t in rows, t in frames) for t in sorted(rows | frames)]
+
+
+def has_fields(problem: Problem) -> bool:
+    return problem.kind == "mesh" and problem.settings.output.fields

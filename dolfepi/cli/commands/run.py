@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 
 import dolfepi
+from dolfepi import job
+from dolfepi.cli.batch_options import CheckpointEvery, MaxWalltime
 from dolfepi.cli.options import Overrides, ScenarioName
 from dolfepi.cli.progress import progress_display
 from dolfepi.cli.remarks import print_remarks
@@ -23,11 +25,27 @@ def register(app: typer.Typer) -> None:
         force: Annotated[
             bool, typer.Option("--force", help="Replace a run that is already in the folder.")
         ] = False,
+        resume: Annotated[
+            bool, typer.Option("--resume", help="Go on from the folder's checkpoint, if it has one.")
+        ] = False,
+        max_walltime: MaxWalltime = None,
+        checkpoint_every: CheckpointEvery = "10m",
     ) -> None:
         """Solve a scenario and write its tables, fields and report."""
+        job.listen_from_now_on()
         with progress_display(scenario) as progress:
-            result = dolfepi.run(scenario, output, overrides=overrides, force=force, progress=progress)
-        _summarise(result.folder, result.info)
+            result = dolfepi.run(
+                scenario,
+                output,
+                overrides=overrides,
+                force=force,
+                resume=resume,
+                max_walltime=max_walltime,
+                checkpoint_every=checkpoint_every,
+                progress=progress,
+            )
+        if job.launched_as()[0] == 0:
+            _summarise(result.folder, result.info)
 
 
 def _summarise(folder: Path, info: dict[str, Any]) -> None:
@@ -47,6 +65,8 @@ def _summarise(folder: Path, info: dict[str, Any]) -> None:
         peak = max(rows, key=lambda row: float(row[name]))
         numbers = " ".join(f"{float(row[name]):12.6g}" for row in (rows[0], rows[-1], peak))
         print(f"  {name:{width}} {numbers}  {float(peak['t']):.6g}")
+    if info.get("resumed"):
+        print(f"note: last resumed at t = {info['resumed'][-1]:.6g}.")
     print_remarks(info["notes"], info["warnings"])
     report = folder / "report.html"
     print(f"Report: {report.absolute()}" if report.exists() else f"Results: {folder.absolute()}")

@@ -1,18 +1,23 @@
 """Compile C and UFL into a cache that many jobs can share.
 
-Each product has a folder of its own, named after all that went into it. Whoever finds it unfinished takes an
-operating-system lock, which a killed job cannot leave behind, and builds it from scratch while the others wait.
+Each product has a folder of its own, named after all that went into it. It is built under another name and renamed
+when whole, so no job sees half of one. The lock only spares the others the same work: where locks do not reach across
+machines, two jobs may both build, and the first to finish wins.
 """
 
 import ctypes
 import functools
 import hashlib
+import json
 import os
 import platform
 import shlex
 import shutil
 import subprocess
+import time
+import uuid
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -22,6 +27,7 @@ import ffcx
 import ufl
 
 from dolfepi.errors import DolfepiError, InputError
+from dolfepi.locks import locked
 from dolfepi.parallel import together
 from dolfepi.places import cache_folder
 
@@ -29,6 +35,8 @@ from dolfepi.places import cache_folder
 _KERNEL_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd", "-fPIC", "-shared"]
 _X86 = platform.machine() in ("x86_64", "AMD64")
 _NATIVE = ["-march=native"] if _X86 else ["-mcpu=native"]
+_LAYOUT = 1  # of a product's folder
+_SECONDS_TO_COMPILE = 120.0
 
 
 @functools.cache
@@ -42,25 +50,52 @@ def _processor() -> str:
 
 
 def _built(kind: str, recipe: str, build: Callable[[Path], object]) -> Path:
-    digest = hashlib.sha256(f"{recipe}\n{_processor()}\n{platform.libc_ver()}".encode()).hexdigest()[:32]
+    digest = hashlib.sha256(
+        f"{recipe}\n{_processor()}\n{platform.libc_ver()}\n{_LAYOUT}".encode()
+    ).hexdigest()[:32]
     folder = cache_folder(kind) / digest
-    finished = folder / "finished"
-    if not finished.exists():
-        from filelock import FileLock
-
+    if not _is_whole(folder):
         try:
-            with FileLock(folder.with_suffix(".lock")):
-                if not finished.exists():
-                    shutil.rmtree(folder, ignore_errors=True)
-                    folder.mkdir()
-                    build(folder)
-                    finished.touch()
+            with ExitStack() as stack:
+                with suppress(BlockingIOError):  # its holder may be suspended
+                    stack.enter_context(locked(folder.with_suffix(".lock"), _SECONDS_TO_COMPILE))
+                if not _is_whole(folder):
+                    _build_into(folder, build)
         except OSError as error:
             raise InputError(
                 f"{folder.parent}: cannot write to the cache ({error.strerror or error}). "
                 "Set DOLFEPI_CACHE to a writable folder with free space."
             ) from error
     return folder
+
+
+def _is_whole(folder: Path) -> bool:
+    """Clusters purge old files one by one, and a loss of power leaves empty ones."""
+    try:
+        sizes = json.loads((folder / "sizes.json").read_bytes())
+        return all((folder / name).stat().st_size == size for name, size in sizes.items())
+    except (OSError, ValueError):
+        return False
+
+
+def _build_into(folder: Path, build: Callable[[Path], object]) -> None:
+    for abandoned in folder.parent.glob("*.draft"):
+        with suppress(OSError):
+            if abandoned.stat().st_mtime < time.time() - 86400:
+                shutil.rmtree(abandoned)
+    draft = folder.with_name(f"{uuid.uuid4().hex}.draft")
+    draft.mkdir()
+    build(draft)
+    sizes = {path.name: path.stat().st_size for path in draft.iterdir() if path.is_file()}
+    (draft / "sizes.json").write_text(json.dumps(sizes), encoding="ascii")
+    if folder.exists() and not _is_whole(folder):
+        shutil.rmtree(folder, ignore_errors=True)
+    try:
+        draft.rename(folder)
+    except OSError:
+        shutil.rmtree(draft, ignore_errors=True)
+        if not _is_whole(folder):
+            raise
 
 
 def compile_library(recipe: str, source: Callable[[], str], comm: MPI.Comm) -> ctypes.CDLL:
@@ -80,7 +115,13 @@ def compile_library(recipe: str, source: Callable[[], str], comm: MPI.Comm) -> c
             raise DolfepiError(f"{folder / 'kernel.c'} did not compile:\n{done.stderr[-600:]}")
 
     with together(comm):
-        return ctypes.CDLL(str(_built("kernels", f"{command}\n{recipe}", build) / "kernel.so"))
+        library = _built("kernels", f"{command}\n{recipe}", build) / "kernel.so"
+        try:
+            return ctypes.CDLL(str(library))
+        except OSError as error:
+            raise InputError(
+                f"cannot load {error}. Set DOLFEPI_CACHE to an empty folder on a disk that may hold programs."
+            ) from error
 
 
 def compile_form(form: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
