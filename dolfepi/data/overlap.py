@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_BATCH = 30_000  # rows of triangles at a time: small enough to stay in the processor's cache
+_BATCH = 8_000  # rows of triangles at a time: small enough to stay in the processor's cache
 
 
 def sum_over_triangles(layers: Floats, x: Floats, y: Floats) -> Floats:
@@ -25,7 +25,7 @@ def sum_over_triangles(layers: Floats, x: Floats, y: Floats) -> Floats:
     for batch in _batches(heights):
         triangle, row = _spread(first[batch], heights[batch])
         parts = _sum_rows(
-            flat, columns, x[:, batch][:, triangle], y[:, batch][:, triangle] - row, row * columns
+            flat, columns, x[:, batch].take(triangle, 1), y[:, batch].take(triangle, 1) - row, row * columns
         )
         sums[:, batch] = [np.bincount(triangle, part, minlength=batch.stop - batch.start) for part in parts]
     return sums
@@ -76,12 +76,13 @@ def _sum_rows(flat: Floats, columns: int, x: Floats, y: Floats, offsets: Indices
 
     for begin, end in ((start, whole_start), (whole_stop, stop)):
         run, at = _spread(begin, end - begin)
-        a, b = left[:, run] - at, right[:, run] - at
+        a, b = left.take(run, axis=1) - at, right.take(run, axis=1) - at
         # Green's theorem: the shared area is the integral of clip(x, 0, 1) dy round the triangle.
-        inside = b.clip(0, 1) - a.clip(0, 1)
+        mean = a.clip(0, 1)
+        inside = b.clip(0, 1) - mean
         beyond = np.maximum(b, 1) - np.maximum(a, 1)
-        mean = np.divide(inside * (a.clip(0, 1) + inside / 2) + beyond, b - a, out=a.clip(0, 1), where=b > a)
-        shared = np.abs((mean * rise[:, run]).sum(axis=0))
+        np.divide(inside * (mean + inside / 2) + beyond, b - a, out=mean, where=b > a)
+        shared = np.abs((mean * rise.take(run, axis=1)).sum(axis=0))
         for total, layer in zip(sums, flat, strict=True):
             total += np.bincount(run, shared * layer[offsets[run] + at], minlength=len(total))
     return sums

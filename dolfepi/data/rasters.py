@@ -63,7 +63,7 @@ def integrate_raster(
         for x, y in _in_pixels(raster, points, triangles, projection, system, place):
             sums += reader.sum_over(x, y)
             pixels = _areas(x, y)
-    areas = _areas(*points.T[:, triangles.T])
+    areas = _areas(*points.T.take(triangles.T, axis=1))
     area_of_pixel = np.divide(areas, pixels, out=np.zeros_like(areas), where=pixels > 0)
     integrals = sums[0] if holds == "count" else sums[0] * area_of_pixel
     covered = np.minimum(sums[1] * area_of_pixel, areas)
@@ -136,7 +136,7 @@ def _divided(points: Floats, triangles: Indices) -> tuple[Floats, Indices, Indic
     """With large triangles quartered until their edges are short, and each part's parent."""
     parents = np.arange(len(triangles))
     while True:
-        x, y = points.T[:, triangles.T]
+        x, y = points.T.take(triangles.T, axis=1)
         large = (((x - x[[1, 2, 0]]) ** 2 + (y - y[[1, 2, 0]]) ** 2) > STRAIGHT_KM**2).any(axis=0)
         if not large.any():
             return points, triangles, parents
@@ -156,7 +156,7 @@ def _in_pixels(
         return
     if system is not None:
         points = np.column_stack(transformer(projection, system, place).transform(*points.T))
-    x, y = points.T[:, triangles.T]
+    x, y = points.T.take(triangles.T, axis=1)
     unplaced = ~np.isfinite(x + y).all(axis=0)
     x[:, unplaced], y[:, unplaced] = _bounds(raster)[:2]  # shrunk to a point, they cover nothing
     shifts = [0.0]
@@ -195,7 +195,9 @@ class _Reader:
             if len(here := met[(top[met] < first + rows) & (bottom[met] > first)]):
                 start = left[here].min()
                 window = (first, min(first + rows, bottom[here].max())), (start, right[here].max())
-                found = sum_over_triangles(self._layers(window), x[:, here] - start, y[:, here] - first)
+                found = sum_over_triangles(
+                    self._layers(window), x.take(here, 1) - start, y.take(here, 1) - first
+                )
                 sums[:, here] += found[:2]
                 if found[2:].any():
                     raise InputError(

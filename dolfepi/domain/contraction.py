@@ -133,6 +133,6 @@ class _Stars:
             blocked |= foreign & ((turns > 0).all(axis=0) | (turns < 0).all(axis=0))
             for room, point in ((before, old), (after, new)):
                 np.minimum.at(room, star[foreign], norm(offsets_from_segments(vertex, point, far))[foreign])
-        allowed = after >= np.minimum(reach, np.maximum(0.6 * before, np.minimum(before, 0.002 * sizes)))
+        allowed = after >= np.minimum(reach, np.maximum(0.5 * before, 1e-8 * sizes))
         allowed[star[blocked]] = False
         return allowed & (norm(self.targets - points[self.ends].mean(axis=1)) < 0.75 * sizes)

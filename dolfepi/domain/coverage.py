@@ -32,7 +32,8 @@ def fit_together(polygons: NDArray[Any], sizing: Sizing, notes: list[str]) -> Ti
     gap = min(WIDEST_GAP_KM, typical / 50, max(sizing.smallest / 20, typical / 1000))
     whole = shapely.union_all(polygons)
     # Grown and shrunk, the land spans its narrow gaps; its edge then runs just inland but for their mouths.
-    closed = whole.buffer(gap / 2, join_style="mitre").buffer(-gap / 2 - 4 * grid, join_style="mitre")
+    grown = whole.simplify(gap / 8).buffer(gap / 2, join_style="mitre")
+    closed = grown.buffer(-gap / 2 - gap / 6, join_style="mitre")
     tiles = Tiles.overlay(polygons, [closed.boundary], grid)
     tiles, narrow = _close(tiles, tiles.within(closed))
     tiles, enclosed = _close(tiles, tiles.widths < np.minimum(sizing.smallest, np.sqrt(tiles.areas)) / 5)

@@ -155,6 +155,9 @@ def name_field(features: Features) -> str | None:
 
 def region_names(features: Features, region_field: str | None) -> tuple[list[str], list[str]]:
     """Each feature's region, and notes. Features of one name make one region."""
+    field = name_field(features)
+    if region_field is None and field is None:
+        region_field = next((each for each in features.fields if fold(each) == "name"), None)
     if region_field is not None:
         names = features.column(region_field, "region_field")
         if not all(names):
@@ -163,7 +166,7 @@ def region_names(features: Features, region_field: str | None) -> tuple[list[str
                 "Fill it in, or set region_field to another field."
             )
         return names, []
-    if (field := name_field(features)) is None:
+    if field is None:
         raise InputError(
             f"{features.place}: no field evidently names the regions. Pick one with the region_field option. "
             f"The fields are: {', '.join(features.fields) or 'none; add one in a GIS'}."

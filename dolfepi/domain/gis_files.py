@@ -205,7 +205,7 @@ def _as_fields(records: list[dict[str, Any]]) -> dict[str, list[str]]:
 def _as_text(value: Any) -> str:
     if isinstance(value, float):
         return "" if value != value else f"{value:.15g}"
-    text = "" if value is None else " ".join(re.split(r"[ \t\r\n]+", str(value)))
+    text = "" if value is None else " ".join(re.split(r"[\x00-\x20]+", str(value)))
     # A Shapefile that does not state its encoding is read as Latin-1, though many are UTF-8.
     with suppress(UnicodeError):
         text = text.encode("latin-1").decode()

@@ -101,6 +101,8 @@ def _sections(data: bytes, place: str) -> dict[str, bytes]:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         data = data.decode("utf-16", errors="replace").encode()
     data = data.removeprefix(codecs.BOM_UTF8)
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
     sections: dict[str, bytes] = {}
     position = 0
     while heading := _HEADING.search(data, position):

@@ -17,6 +17,7 @@ from dolfepi.domain.sizing import Sizing
 STAGES = (0.04, 0.1, 0.2, 0.35, 0.5, 0.6, 0.6)  # edges shorter than this share of the size go, stage by stage
 ATTEMPTS = np.array([np.nan, 0.5, 0.0, 1.0])  # where along an edge to contract it, in turn
 NARROWEST = 0.2  # of the size: a narrower neck of land would need far smaller cells, and is widened
+WIDENING = 0.02  # the share of its area that a face may gain that way, to give back elsewhere
 SPIKE_COSINE = np.cos(np.radians(35))
 SPIKE_WIDTH = 0.3  # of the shortest edge that a stage keeps
 
@@ -32,13 +33,16 @@ def simplify(polygons: NDArray[Any], sizing: Sizing) -> Borders:
         borders = _coarsen(borders, stage, sizing, limits)
     used, edges = np.unique(borders.edges, return_inverse=True)
     borders = Borders(borders.points[used], edges, borders.faces).divided(sizing)
+    most = _areas(borders, len(areas)) + WIDENING * areas
     for _ in range(24):
-        widened = _widen(borders, NARROWEST * _sizes(borders, sizing, limits))
+        may_grow = np.r_[_areas(borders, len(areas)) < most, True][borders.faces].all(axis=1)
+        widened = _widen(borders, NARROWEST * _sizes(borders, sizing, limits) * np.where(may_grow, 1, 0.1))
         if widened is None:
             break
         borders = widened
-    for _ in range(8):
-        borders = _restore_areas(borders, areas)
+    reserve = 0.3 * _room(borders)
+    for _ in range(30):
+        borders = _restore_areas(borders, areas, reserve)
     return borders
 
 
@@ -100,12 +104,16 @@ def _moved(borders: Borders, moves: Floats, most: Floats) -> Borders:
     return replace(borders, points=borders.points + shares[:, None] * moves)
 
 
-def _restore_areas(borders: Borders, areas: Floats) -> Borders:
-    """Move the vertices as little as gives each face its area, and no vertex far enough to meet a border."""
+def _areas(borders: Borders, faces: int) -> Floats:
+    swept = cross(*(borders.points - borders.points.mean(axis=0))[borders.edges.T]) / 2
+    return np.bincount(borders.faces.ravel() + 1, np.outer(swept, [1, -1]).ravel(), minlength=faces + 1)[1:]
+
+
+def _restore_areas(borders: Borders, areas: Floats, reserve: Floats) -> Borders:
+    """Move the vertices as little as gives each face its area, leaving each its `reserve` of room."""
     edge, side = np.nonzero(borders.faces != OUTSIDE)
     face, start, end = borders.faces[edge, side], borders.edges[edge, side], borders.edges[edge, 1 - side]
-    points = borders.points - borders.points.mean(axis=0)
-    missing = areas - np.bincount(face, cross(points[start], points[end]) / 2, minlength=len(areas))
+    points, missing = borders.points, areas - _areas(borders, len(areas))
     if (np.abs(missing) < 1e-7 * areas).all():
         return borders
     outward = (points[end] - points[start])[:, ::-1] * (0.5, -0.5)
@@ -114,7 +122,7 @@ def _restore_areas(borders: Borders, areas: Floats) -> Borders:
         (np.r_[outward, outward].ravel(), (np.r_[face, face].repeat(2), columns.ravel())),
         shape=(len(areas), points.size),
     )
-    room = _room(borders)
+    room = np.maximum(_room(borders) - reserve, 1e-3 * reserve)
     weighted = gradient @ sparse.diags_array(room.repeat(2))
     moves = (weighted.T @ np.atleast_1d(spsolve((weighted @ gradient.T).tocsc(), missing))).reshape(-1, 2)
     return _moved(borders, moves, 0.15 * room)

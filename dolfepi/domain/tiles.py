@@ -49,7 +49,7 @@ class Tiles:
         return np.asarray(shapely.intersects(shape, shapely.point_on_surface(self.faces)))
 
     def neighbours(self) -> tuple[Indices, Floats]:
-        """For each face: the owner of land that it borders most, or WATER; and the others' length over its."""
+        """For each face: the owner of land that it borders most, or WATER; and how the rest compare."""
         face, other = np.concatenate([self.borders.faces, self.borders.faces[:, ::-1]]).T
         on_land = (face != OUTSIDE) & (other != OUTSIDE) & (self.owners[other] >= 0)
         pairs, pair = np.unique([face[on_land], self.owners[other[on_land]]], axis=1, return_inverse=True)

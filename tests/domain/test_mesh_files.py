@@ -139,8 +139,8 @@ def test_other_elements_and_options_that_do_not_apply(saved):
 
 def test_a_script_follows_size_and_what_it_includes(tmp_path):
     path, included = tmp_path / "main.geo", tmp_path / "shape.geo"
-    path.write_text('Include "shape.geo"; // SystemCall\nPhysical Curve("south") = {1};\n')
-    included.write_text(SCRIPT)
+    path.write_text('Include "shape.geo"; // SystemCall\nPhysical Curve("south") = {1};')
+    included.write_text(SCRIPT.strip(), encoding="utf-16")
     assert companion_files(path) == [path, included]
     mesh = read(path, size=0.1)
     assert len(mesh.sides["south"]) == 20

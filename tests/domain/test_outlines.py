@@ -185,6 +185,13 @@ def test_islands_and_lakes_stay_unless_tiny_and_what_goes_is_reported(tmp_path):
         assert words in " ".join(mesh.notes)
 
 
+def test_a_hairline_spike_is_cut_back_and_the_rest_keeps_its_shape(tmp_path):
+    spiked = shapely.Polygon([(0, 0), (20, 0), (20, 10), (90, 10.0001), (20, 10.0002), (20, 20), (0, 20)])
+    mesh = drawing(tmp_path, {"a": spiked}, 3)
+    assert shapely.union_all(cells(mesh)).symmetric_difference(box(0, 0, 20, 20)).area < 1
+    assert "cut back, by up to 70 km" in mesh.notes[0]
+
+
 def test_regions_that_cover_a_part_or_reach_outside(tmp_path):
     shapes = {"town": box(5, 5, 15, 15), "east": box(30, 0.1, 50, 19.9), "abroad": box(-30, 0, 0.05, 20)}
     mesh = drawing(

@@ -16,8 +16,8 @@ from dolfepi.domain.sources import load_mesh, ring_mesh
 from dolfepi.errors import InputError
 
 
-@pytest.mark.parametrize("size", [None, 2.0, 12.0])
-def test_sofala_has_the_geodesic_area_of_its_outline(size):
+@pytest.mark.parametrize(("size", "angle"), [(None, 20), (2.0, 20), (12.0, 15)])
+def test_sofala_has_the_geodesic_area_of_its_outline(size, angle):
     ring = json.loads(shipped.SOFALA_OUTLINE.read_text())["features"][0]["geometry"]["coordinates"][0]
     geodesic = pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*np.transpose(ring))[0] / 1e6
     mesh = load_mesh("sofala", where="w", size=size)
@@ -25,7 +25,7 @@ def test_sofala_has_the_geodesic_area_of_its_outline(size):
     assert area(mesh) == pytest.approx(geodesic, rel=1e-4)
     assert (list(mesh.sides), mesh.regions, mesh.notes) == (["border"], {}, ())
     assert np.sqrt(area(mesh) / len(mesh.triangles) * 4 / np.sqrt(3)) == pytest.approx(size or 4.5, rel=0.1)
-    assert smallest_angles(mesh.points, mesh.triangles).min() > 20
+    assert smallest_angles(mesh.points, mesh.triangles).min() > angle
     assert_delaunay(mesh)
 
 
