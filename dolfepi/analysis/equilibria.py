@@ -53,7 +53,7 @@ class Search:
         supports += [self._closed((base > 0) | strain) for base in bases for strain in self._strains()]
         for support in {each.tobytes(): each for each in supports if each.any()}.values():
             near = [np.where(each > 0, each, 1e-4 * self._typical) for each in (*guesses, *self.found[:1])]
-            count = 10 if self._size <= 40 else 2
+            count = 10 if setting.sites == 1 else 2
             spread = 10 ** self._random.uniform(-6, 0.5, (count, self._size)) * self._typical
             for guess in (*near, *spread):
                 self._keep(self._newton(guess, support))
@@ -133,7 +133,8 @@ class Search:
         for _ in range(80):
             x = state[free]
             per_head = setting.rates(state)[free] / x
-            slopes = setting.jacobian(state)[free][:, free] * x / x[:, None] - np.diag(per_head)
+            jacobian = setting.jacobian(state)
+            slopes = jacobian[free][:, free] * x / x[:, None] - np.diag(per_head)
             matrix = np.vstack([slopes, laws[:, free] * x])
             residual = np.concatenate([per_head, laws @ state - totals])
             if not (np.isfinite(matrix).all() and np.isfinite(residual).all()):
@@ -143,7 +144,11 @@ class Search:
             longest = np.abs(step).max()
             state[free] = x * np.exp(step * min(1, 2 / max(longest, 1e-300)))
             if longest < 1e-9:
-                return state if rank == len(x) and np.abs(residual / sizes).max() < 1e-8 else None
+                # Where births and deaths just balance, rounding has roots of its own.
+                firmness = np.abs(slopes).max(axis=1)
+                is_faint = (firmness > 0) & (firmness < 1e-13 * np.abs(jacobian.diagonal()).max())
+                is_root = rank == len(x) and np.abs(residual / sizes).max() < 1e-8 and not is_faint.any()
+                return state if is_root else None
             if np.abs(np.log10(state[free] / self._typical[free])).max() > 24:
                 return None
         return None
@@ -167,6 +172,7 @@ class Search:
         noise = 1e-14 * np.abs(eigenvalues).max()
         eigenvalues[by_size[: len(self._laws)]] = 0
         eigenvalues.real[np.abs(eigenvalues.real) <= noise] = 0
+        eigenvalues.imag[np.abs(eigenvalues.imag) <= noise] = 0
         spare = max(len(self._laws), int(setting.tallies(state).sum()) + len(self._active_laws))
         return Equilibrium(
             state=setting.describe(state),

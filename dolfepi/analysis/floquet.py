@@ -31,16 +31,15 @@ class Floquet:
         self.orbit, self.notes = orbit, list[str]()
         self._size = int(orbit.setting.infected.sum())
         self._vector = np.ones(self._size)
-        self._level = 0
         self._samples: dict[float, tuple[sparse.csr_array, sparse.csr_array] | Array] = {}
         self._grid = functools.cache(self._sample_grid)
 
-    def exponent(self) -> float:
-        """The logarithm of the multiplier."""
-        return self._refined(lambda level: self._exponent(level, 1.0))
+    def exponent(self, *, roughly: bool = False) -> float:
+        """The logarithm of the multiplier. `roughly` is good enough to find where it is 0."""
+        return self._refined(lambda level: self._exponent(level, 1.0), roughly=roughly)
 
     def reproduction_number(self) -> float:
-        lengths, F, V = self._grid(self._level)
+        lengths, F, V = self._grid(1)
         mean_F, mean_V = (
             sparse.csr_array(sum(length * each for length, each in zip(lengths, side, strict=True)))
             for side in (F, V)
@@ -57,10 +56,12 @@ class Floquet:
 
         return math.exp(self._refined(logarithm))
 
-    def _refined(self, compute: Callable[[int], float]) -> float:
-        coarse, level = compute(self._level), self._level + 1
+    def _refined(self, compute: Callable[[int], float], *, roughly: bool = False) -> float:
+        coarse, level = compute(0), 1
         while True:
             fine = compute(level)
+            if roughly and abs(fine - coarse) < 1e-2 * abs(fine):
+                return fine
             gap = abs(fine - coarse) / max(1, abs(fine))
             if not gap > _TOLERANCE or len(self._grid(level)[0]) > _MOST_STEPS:
                 if gap > 15 * _TOLERANCE:

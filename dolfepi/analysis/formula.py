@@ -19,6 +19,7 @@ from dolfepi.solve.ode.equations import Array
 
 MOST_PATCHES = 2
 _SECONDS = 4.0  # of processor time, for each of the two stages
+_SQRT = sympy.Function("sqrt")  # a root that SymPy leaves whole
 
 
 @dataclass
@@ -93,7 +94,7 @@ class _Symbols:
 
     def evaluate(self, expression: sympy.Expr) -> float:
         at = {symbol(name): sympy.Float(value) for name, value in self.values.items()}
-        found = complex(sympy.sympify(expression.xreplace(at)).evalf())
+        found = complex(sympy.sympify(expression).replace(_SQRT, sympy.sqrt).xreplace(at))
         return found.real if abs(found.imag) <= 1e-9 * abs(found) else math.nan
 
     def matrices(self) -> tuple[sympy.Matrix, sympy.Matrix]:
@@ -203,36 +204,23 @@ def _block_radius(K: sympy.Matrix) -> sympy.Expr | None:
     cycle = math.gcd(*powers)
     trace = -coefficients[cycle]
     if powers[-1] == cycle:
-        return trace ** sympy.Rational(1, cycle) if cycle == 1 else _root(trace, cycle)
+        return _root(trace, cycle)
     if powers[-1] == 2 * cycle:
         trace = sympy.factor_terms(trace)
         return _root((trace + _root(trace**2 - 4 * sympy.factor(coefficients[2 * cycle]), 2)) / 2, cycle)
     return None
 
 
-class _Root(sympy.Function):
-    """A root that SymPy leaves whole."""
-
-    nargs = 2
-
-    def _eval_evalf(self, precision: int) -> sympy.Expr:
-        return (self.args[0] ** (1 / self.args[1]))._eval_evalf(precision)
-
-    def _sympystr(self, printer: Any) -> str:
-        inside, degree = map(printer.doprint, self.args)
-        return f"sqrt({inside})" if degree == "2" else f"({inside})**(1/{degree})"
-
-
 def _root(expression: sympy.Expr, degree: int) -> sympy.Expr:
-    return expression if degree == 1 else _Root(expression, degree)
+    return _SQRT(expression) if degree == 2 else expression ** sympy.Rational(1, degree)
 
 
 def _tidy(expression: sympy.Expr) -> sympy.Expr:
     """Factorised where that is shorter."""
-    if isinstance(expression, _Root):
-        return _Root(_tidy(expression.args[0]), expression.args[1])
+    if expression.func == _SQRT:
+        return _SQRT(_tidy(expression.args[0]))
     if isinstance(expression, sympy.Max):
         return sympy.Max(*map(_tidy, expression.args), evaluate=False)
-    if expression.has(_Root):
+    if expression.has(_SQRT):
         return expression
     return min(expression, sympy.factor(expression), key=sympy.count_ops)

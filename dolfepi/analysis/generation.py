@@ -110,15 +110,31 @@ def spectral_radius(F: sparse.csr_array, V: sparse.csr_array) -> float:
     if factors is None:
         return math.inf
     size = F.shape[0]
-    if size > LARGEST_DENSE:
-        operator = linalg.LinearOperator(F.shape, lambda x: factors.solve(F @ x), dtype=float)
-        try:
-            # With vectors, −R0 is an eigenvalue too.
-            found = linalg.eigs(operator, 1, which="LR", v0=np.ones(size), ncv=40, tol=1e-12, maxiter=300)
-            return float(found[0][0].real)
-        except linalg.ArpackError:
-            pass  # The dense way is slower, but sure.
-    return float(np.abs(np.linalg.eigvals(factors.solve(F.toarray()))).max())
+    if size <= LARGEST_DENSE:
+        return float(np.abs(np.linalg.eigvals(factors.solve(F.toarray()))).max())
+    operator = linalg.LinearOperator(F.shape, lambda x: factors.solve(F @ x), dtype=float)
+    try:
+        # With vectors, −R0 is an eigenvalue too.
+        (number,), _ = linalg.eigs(operator, 1, which="LR", v0=np.ones(size), ncv=30, tol=1e-12, maxiter=6)
+    except linalg.ArpackError:
+        return _by_inverse_iteration(F, V, factors)
+    return float(number.real)
+
+
+def _by_inverse_iteration(F: sparse.csr_array, V: sparse.csr_array, factors: Any) -> float:
+    """Noda's iteration, for the crowded eigenvalues of loosely joined patches. It falls to R0 from above."""
+    vector = factors.solve(np.ones(F.shape[0]))
+    bound = 1.01 * float((factors.solve(F @ vector) / vector).max())
+    for _ in range(200):
+        shifted = _factorised(V - F / bound)
+        if shifted is None:
+            return bound
+        following = (vector + shifted.solve(F @ vector) / bound) / bound
+        fall = float((vector / following).min())
+        if abs(fall) < 1e-12 * bound:
+            return bound
+        bound, vector = bound - fall, np.maximum(following / following.max(), 1e-250)
+    raise NotFound("R0 was not found: the eigenvalue of the next-generation matrix did not converge.")
 
 
 def require_sound(gains: Array, changes: Array) -> None:

@@ -1,6 +1,7 @@
 """The periodic disease-free orbit of a seasonal model."""
 
 import bisect
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -32,12 +33,21 @@ class Orbit:
         self._part = Part(setting, ~setting.infected, frozen=False)
         self._times: list[float] = []
         self._pieces: list[Callable[[float], Array]] = []
-        self._attracts = False
+        self._attracts: bool = False
+        self._start: Array
         start = setting.cleared[self._part.free]
+        if like is not None and like.edges == self.edges:
+            times = [
+                a + share * (b - a) for a, b in itertools.pairwise(self.edges) for share in (0.13, 0.41, 0.77)
+            ]
+            if setting.same_without_infection(like.setting, like(setting.t), times):
+                self._start, self._times, self._pieces = like._start, like._times, like._pieces
+                self._attracts = like._attracts
+                return
         if like is not None and like._attracts:
-            start = np.where(like._start > 0, like._start, start)
+            start, self._attracts = np.where(like._start > 0, like._start, start), True
         try:
-            self._start: Array = self._search(start) if len(start) else start
+            self._start = self._search(start) if len(start) else start
         except SolveError as error:
             raise _none(f"the equations fail ({str(error).split('. ')[0]})") from None
         if len(start):
@@ -90,7 +100,7 @@ class Orbit:
             state = np.where(live, state * (1 + leap), later)
             if largest < 1e-8 and np.abs(leap).max() < 1e-4:
                 return state
-            falling = leap < -0.05
+            falling = (leap < -0.05) & (state < 0.05 * peak)
             if falling.any() and np.abs(leap[~falling]).max(initial=0) < 1e-7 and self._dies(state, falling):
                 state[falling] = 0
         raise _none("the populations keep changing from period to period")

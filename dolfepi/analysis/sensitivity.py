@@ -38,10 +38,15 @@ def critical_value(excess: Callable[[float], float], start: float, tolerance: fl
             return math.nan
 
     def defined(value: float) -> float:
-        if math.isnan(attempt(value)):
-            raise NotFound(f"it is not defined at {value:.6g}, between a value above 1 and one below")
-        return attempt(value)
+        if not math.isnan(attempt(value)):
+            known[attempt(value) > 0] = value
+            return attempt(value)
+        # Right at the edge of a population's extinction, nothing settles in any time that can be computed.
+        if math.isclose(known[True], known[False], rel_tol=1e-4):
+            return 0.0
+        raise NotFound(f"it is not defined at {value:.6g}, between a value above 1 and one below")
 
+    known: dict[bool, float] = {}  # the latest value on each side of the threshold
     if start == 0:
         paths = [[10.0**power for power in range(-6, 10)]]
     else:

@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from dolfepi.errors import InputError, suggest
 from dolfepi.model.infected import closure
 from dolfepi.model.symbolic import names_in
 from dolfepi.scenario import values
-from dolfepi.scenario.environment import Environment
+from dolfepi.scenario.environment import Environment, all_needs, is_spatial
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.ode.equations import Array, Equations
 
@@ -127,15 +127,22 @@ class Setting:
             if not tally
         }
 
+    def same_without_infection(self, other: "Setting", near: Array, times: Iterable[float]) -> bool:
+        """Whether the two start alike, and their uninfected change alike at a state of the size of `near`."""
+        odd = (self.cleared + near + 1) * np.linspace(0.4, 0.9, len(near)) * ~self.infected
+        return np.array_equal(self.cleared, other.cleared) and all(
+            np.array_equal(self.rates(odd, t), other.rates(odd, t)) for t in times
+        )
+
     def changed(self, name: str, number: float) -> "Setting":
         value = values.constant(number, self.problem.values[name].where)
         return Setting(with_value(self.problem, name, value), self.t, self)
 
     def scaled(self, name: str, factor: float) -> "Setting":
         """With one value multiplied by `factor`, everywhere and at all times."""
-        value = self.problem.values[name]
-        evaluate: Callable[[values.Context], Any] = lambda context: factor * value.evaluate(context)  # noqa: E731
-        return Setting(with_value(self.problem, name, replace(value, evaluate=evaluate)), self.t, self)
+        plain = self.problem.values[name]
+        value = replace(plain, evaluate=lambda context: factor * plain.evaluate(context))
+        return Setting(with_value(self.problem, name, value), self.t, self)
 
     def adjustable(self) -> list[str]:
         """The parameters and variables that the equations or the initial state read."""
@@ -147,8 +154,6 @@ class Setting:
 
 def check_adjustable(problem: Problem, name: str) -> None:
     """Refuse a name for --critical that does not stand for one number."""
-    from dolfepi.scenario.environment import all_needs, is_spatial
-
     names = [each for each in problem.values if not each.startswith("@")]
     if f"{name}[0]" in names:
         raise InputError(f"--critical: {name} is a vector. Name {name}[0] or {name}[1].")

@@ -51,6 +51,9 @@ class Part:
     def small_last(self) -> NDArray[np.int64]:
         return np.argsort(self.setting.infected[self.free], kind="stable")
 
+    def site_of_each(self) -> NDArray[np.int64]:
+        return self.free % self.setting.sites
+
     def label(self, unknown: int) -> str:
         return self.setting.equations.label(int(self.free[unknown]))
 

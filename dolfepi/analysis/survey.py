@@ -104,7 +104,7 @@ class Survey:
         if gone:
             note(
                 self.result,
-                f"{when}, {' and '.join(gone)} {'dies' if len(gone) == 1 else 'die'} out in the long run even "
+                f"{when}, the population of {' and '.join(gone)} dies out in the long run even "
                 f"without infection, and {threshold} is that of what is left. An outbreak may still come first: "
                 "see R0 at the initial state.",
             )
@@ -169,22 +169,10 @@ class Survey:
         require_no_influx(other, other.cleared)
         if not self._settles:
             return generation.reproduction_number(other, other.cleared)
-        same = self._disease_free is not None and self._same_without_infection(other)
-        state = self._disease_free if same else disease_free_state(other)
-        assert state is not None
+        state = self._disease_free
+        if state is None or not self.setting.same_without_infection(other, state, [other.t]):
+            state = disease_free_state(other)
         return generation.reproduction_number(other, state)
-
-    def _same_without_infection(self, other: Setting) -> bool:
-        setting = self.setting
-        assert self._disease_free is not None
-        odd = (
-            (setting.cleared + self._disease_free + 1)
-            * np.linspace(0.4, 0.9, len(setting.cleared))
-            * ~setting.infected
-        )
-        return np.array_equal(setting.cleared, other.cleared) and np.array_equal(
-            setting.rates(odd), other.rates(odd)
-        )
 
     def add_seasons(self, period: float | None) -> None:
         setting, result = self.setting, self.result
@@ -235,7 +223,10 @@ class Survey:
 
         def excess(value: float) -> float:
             orbit = Orbit(setting.changed(name, value), result["period"], self._orbit)
-            self._orbit = orbit
-            return math.asinh(Floquet(orbit).exponent())
+            if self._orbit is None or np.count_nonzero(orbit(setting.t)) >= np.count_nonzero(
+                self._orbit(setting.t)
+            ):
+                self._orbit = orbit
+            return math.asinh(Floquet(orbit).exponent(roughly=True))
 
-        add_critical(result, "r0_periodic", excess, start, 1e-7)
+        add_critical(result, "r0_periodic", excess, start, 1e-6)

@@ -7,7 +7,7 @@ from dolfepi.analysis.results import Analysis, Equilibrium, State
 
 _WIDTH = 110
 _MOST_LISTED = 8
-_THRESHOLDS = {"r0": "R0", "r0_periodic": "periodic R0", "r0_spatial": "spatial R0"}
+_THRESHOLDS = {"r0": "R0", "r0_periodic": "the periodic R0", "r0_spatial": "the spatial R0"}
 
 
 def as_text(result: Analysis) -> str:
@@ -18,10 +18,13 @@ def as_text(result: Analysis) -> str:
 
 
 def _wrapped(line: str) -> str:
+    """Broken between items, never around an equals sign."""
     indent = " " * (len(line) - len(line.lstrip()) + 2)
-    return textwrap.fill(
-        line, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    tied = line.replace(" = ", "\u00a0=\u00a0").replace(" ± ", "\u00a0±\u00a0")
+    filled = textwrap.fill(
+        tied, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
+    return filled.replace("\u00a0", " ")
 
 
 def _number(number: float | None) -> str:
@@ -53,7 +56,7 @@ def _verdict(number: float | None) -> str:
 def _r0(result: Analysis) -> Iterator[str]:
     r0, initial = result["r0"], result["at"] == "initial"
     yield f"R0{_verdict(r0)}"
-    if r0 is not None:
+    if r0:
         yield "  This is the spectral radius of the next-generation matrix."
         yield f"  Texts on vector-borne disease often print its square, from host to host: {r0 * r0:.6g}."
     if result["state"] is not None:
@@ -66,11 +69,9 @@ def _r0(result: Analysis) -> Iterator[str]:
         if len(result.get("patches", ())) > 1:
             yield "  _1 and _2 mark the patches, and m_I_1_2 is the rate at which I travels from 1 to 2."
     if "r0_by_patch" in result:
-        local = [
-            f"{name} {_number(each)}"
-            for name, each in zip(result["patches"], result["r0_by_patch"], strict=True)
-        ]
-        yield f"  In each patch, if the infected stayed there: {_listed([': '.join(each.rsplit(' ', 1)) for each in local])}"
+        pairs = zip(result["patches"], result["r0_by_patch"], strict=True)
+        local = _listed([f"{_number(each)} in '{name}'" for name, each in pairs])
+        yield f"  If the infected did not travel: {local}"
     if "growth_rate" in result:
         yield f"  Growth rate of the infection: {result['growth_rate']:.6g} per {result['time_unit']}"
     if not initial and result["r0_initial"] is not None:
@@ -81,7 +82,9 @@ def _seasons(result: Analysis) -> Iterator[str]:
     if "period" not in result:
         return
     yield f"Periodic R0{_verdict(result['r0_periodic'])}"
-    yield f"  Period: {result['period']:.8g}. Floquet multiplier: {_number(result['floquet_multiplier'])}"
+    multiplier = result["floquet_multiplier"]
+    shown = "see the notes" if multiplier is None else _number(multiplier)
+    yield f"  Period: {result['period']:.8g}. Floquet multiplier: {shown}"
     if "periodic_orbit" in result:
         spans = (
             f"{name} = {low}"
@@ -115,7 +118,7 @@ def _space(result: Analysis) -> Iterator[str]:
 def _critical(result: Analysis) -> Iterator[str]:
     for key, value in result.get("critical", {}).items():
         found = "not found (see the notes)" if value is None else f"{value:.7g}"
-        yield f"Critical {result['critical_parameter']}, at which the {_THRESHOLDS[key]} is 1: {found}"
+        yield f"Critical {result['critical_parameter']}, at which {_THRESHOLDS[key]} is 1: {found}"
 
 
 def _elasticities(result: Analysis) -> Iterator[str]:

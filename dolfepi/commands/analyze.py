@@ -17,6 +17,7 @@ from dolfepi.errors import InputError, suggest
 from dolfepi.parallel import on_root, together
 from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
+from dolfepi.solve.ode.formulas import formulas_of
 
 FORMAT = 1
 _STATES = ("disease-free", "initial")
@@ -31,15 +32,17 @@ def analyze(
     period: float | None = None,
     critical: str | None = None,
     map: str | Path | None = None,
-    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    comm: MPI.Intracomm | None = None,
 ) -> Analysis:
     """R0, the equilibria and the other thresholds that apply, as a dictionary that is plain JSON.
 
     `at="initial"` takes R0 at the initial state, cleared of infection, without letting it settle. The rates are
     frozen at `time`, which is the start unless given. `period` is that of the seasons, where it cannot be
     found. `critical` names a parameter or variable, whose value at each threshold is then sought. On a mesh,
-    `map` is a PNG file for the picture of where an outbreak takes hold. Every rank of `comm` gets the result.
+    `map` is a PNG file, or a folder, for the picture of where an outbreak takes hold. Every rank of `comm`
+    gets the result.
     """
+    comm = comm or MPI.COMM_WORLD
     with together(comm):
         problem = Problem(as_scenario(scenario, overrides))
         t = problem.start if time is None else float(time)
@@ -61,14 +64,41 @@ def analyze(
     )
     if critical is not None:
         blank.update({"critical_parameter": critical, "critical": {}})
-    if map is not None and problem.kind != "mesh":
-        raise InputError(f"{map}: a map needs a scenario with [domain]. Leave out --map.")
-    result = on_root(comm, lambda: _without_mesh(problem, blank, period))
+    picture = on_root(comm, lambda: _map_file(problem, map))
+    with together(comm):
+        mixed = _well_mixed(problem, blank) if comm.rank == 0 else None
+    result = on_root(comm, lambda: _survey(mixed, blank, period) if mixed else blank)
+    if problem.kind == "mesh":
+        from dolfepi.analysis.spatial import add_spatial
+
+        add_spatial(problem, mixed, result, picture, comm)
     return result
 
 
-def _without_mesh(problem: Problem, result: Analysis, period: float | None) -> Analysis:
-    setting = Setting(problem, result["time"])
+def _map_file(problem: Problem, given: str | Path | None) -> Path | None:
+    if given is None:
+        return None
+    path = Path(given)
+    if path.is_dir():
+        return path / f"{problem.scenario.name.replace('/', '-')}-r0.png"
+    if problem.kind != "mesh":
+        raise InputError(f"{path}: a map needs a scenario with [domain]. Leave out --map.")
+    if path.suffix.lower() != ".png" or not path.parent.is_dir():
+        raise InputError(f"{path}: give --map a name that ends in .png, in a folder that exists.")
+    return path
+
+
+def _well_mixed(problem: Problem, result: Analysis) -> Setting | None:
+    if problem.kind == "mesh":
+        try:
+            formulas_of(problem.terms)
+        except InputError:
+            note(result, "A rate uses the mesh's geometry, so only the spatial R0 is given.")
+            return None
+    return Setting(problem, result["time"])
+
+
+def _survey(setting: Setting, result: Analysis, period: float | None) -> Analysis:
     for value in setting.equations.reached():
         for series in value.series:
             series.require(setting.t, setting.t + (period or 0))
@@ -77,7 +107,7 @@ def _without_mesh(problem: Problem, result: Analysis, period: float | None) -> A
     if network is not None:
         result["patches"] = network.names
         result["notes"] += network.notes()
-    if problem.kind == "mesh":
+    if setting.problem.kind == "mesh":
         note(
             result,
             "All figures but the spatial R0 are those of a uniform place without edges, in which each parameter "

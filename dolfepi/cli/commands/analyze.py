@@ -28,7 +28,7 @@ def register(app: typer.Typer) -> None:
             str | None, _option("--critical", "PARAMETER", "Find its value at each threshold.")
         ] = None,
         map_file: Annotated[
-            Path | None, _option("--map", "FILE.png", "On a mesh, draw where an outbreak takes hold.")
+            Path | None, _option("--map", "FILE.png", "Where to draw the spatial R0's map.")
         ] = None,
         overrides: Overrides = None,
         as_json: AsJson = False,
@@ -44,6 +44,6 @@ def register(app: typer.Typer) -> None:
             time=time,
             period=period,
             critical=critical,
-            map=map_file,
+            map=map_file or (None if as_json else Path()),
         )
         print(json.dumps(result, indent=2, allow_nan=False) if as_json else as_text(result))

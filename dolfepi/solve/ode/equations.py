@@ -163,6 +163,9 @@ class Equations:
         rank = [2 if name in infected else 1 if name in self.compartments else 0 for name in self.rows]
         return np.argsort(np.repeat(rank, self.sites), kind="stable")
 
+    def site_of_each(self) -> NDArray[np.int64]:
+        return np.tile(np.arange(self.sites), len(self.rows))
+
     def place(self, site: int) -> str:
         return f" in '{self.patches[site]}'" if self.patches else ""
 

@@ -11,17 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA
-from scipy.sparse.linalg import splu
 
 from dolfepi.errors import SolveError
+from dolfepi.solve.ode.large import Factoriser
 
 type Array = NDArray[np.float64]
 
 TOLERANCE = 1e-10
+TOLERANCE_IF_LARGE = 1e-9  # the implicit method for large systems is of a lower order
 FLOOR = 1e-150  # the absolute tolerance: its square is still a number
 UNDERFLOW = 1e-140  # what is smaller cannot be told from zero
 LARGEST_DENSE = 150
-_EXPLICIT_STEPS = 2000  # worth taking, to save a large system its factorisations
+_EXPLICIT_STEPS = 1000  # worth taking, to save a large system its factorisations
 _PATIENCE = 10_000  # steps in which some headway is expected
 
 
@@ -33,6 +34,8 @@ class System(Protocol):
     def jacobian(self, t: float, state: Array) -> sparse.coo_array: ...
 
     def small_last(self) -> NDArray[np.int64]: ...
+
+    def site_of_each(self) -> NDArray[np.int64]: ...
 
     def label(self, unknown: int) -> str: ...
 
@@ -51,14 +54,15 @@ class Integrator:
         t: float,
         state: Array,
         breaks: Sequence[float],
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
         longest_step: float = math.inf,
         negligible: Array | None = None,
     ) -> None:
         """`breaks` is sorted, and ends with the last time wanted. Errors below `negligible` do not count."""
         self.system, self.t, self.state = system, t, state
         self.methods: list[str] = []
-        self._breaks, self._tolerance, self._longest = list(breaks), tolerance, longest_step
+        self._breaks, self._longest = list(breaks), longest_step
+        self._tolerance = tolerance or (TOLERANCE if len(state) <= LARGEST_DENSE else TOLERANCE_IF_LARGE)
         self._span = self._breaks[-1] - t
         self._order = system.small_last()
         self._back = np.argsort(self._order)
@@ -69,7 +73,7 @@ class Integrator:
         self._dense: Callable[[float], Array] | None = None
         self._stiff = False
         self._infancy = math.inf
-        self._setbacks = self._steps = 0
+        self._setbacks = self._steps = self._next_review = 0
         self._setback_time = self._headway_time = t
         self._caution = (t, math.inf)  # until this time, steps no longer than this
 
@@ -98,7 +102,7 @@ class Integrator:
     def step(self) -> None:
         """Call this inside `quietly()`."""
         while True:
-            if self._solver is None or self._solver.status != "running" or self._turned_stiff():
+            if self._solver is None or self._solver.status != "running" or self._changes_method():
                 self._begin()
             solver = self._solver
             before = solver.t
@@ -154,8 +158,9 @@ class Integrator:
             self._solver = LSODA(rates, 0.0, start, length, jac=jacobian, **options)
         elif self._stiff:
             self._solver = BDF(rates, 0.0, start, length, jac=jacobian, **options)
-            # Pivots on the diagonal keep each unknown's rounding error to its own size.
-            self._solver.lu = lambda matrix: splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+            self._solver.lu = Factoriser(self._solver.J, system.site_of_each()[order], self._solver)
+            # SciPy asks far more of Newton's iteration than the step's error needs.
+            self._solver.newton_tol = max(self._solver.newton_tol, 0.01)
         else:
             self._solver = DOP853(rates, 0.0, start, length, first_step=min(self._moment, longest), **options)
         if (method := type(self._solver).__name__) not in self.methods:
@@ -183,13 +188,22 @@ class Integrator:
         diagonal = np.abs(self.system.jacobian(self.t, self.state).diagonal())
         return float(diagonal[np.isfinite(diagonal)].max(initial=0.0))
 
-    def _turned_stiff(self) -> bool:
-        """Whether stability, not accuracy, holds the explicit method back, with a long way still to go."""
-        if self._steps % 25 or not isinstance(self._solver, DOP853):
+    def _changes_method(self) -> bool:
+        """A large system steps explicitly until stability holds it back, and implicitly while that pays."""
+        solver = self._solver
+        if self._steps % 25 or self._steps < self._next_review or isinstance(solver, LSODA):
             return False
-        step = self._solver.step_size
-        self._stiff = self._breaks[-1] - self.t > _EXPLICIT_STEPS * step and step * self._fastest_rate() > 1
-        return self._stiff
+        step = solver.step_size * self._fastest_rate()
+        if self._stiff:
+            if step > 0.5:
+                return False
+            self._next_review = 2 * self._steps
+        elif step > 1 and self._breaks[-1] - self.t > _EXPLICIT_STEPS * solver.step_size:
+            self._next_review = self._steps + 100
+        else:
+            return False
+        self._stiff = not self._stiff
+        return True
 
     def _stalled(self) -> None:
         """Start again from here. That gets past a source that sets in at a corner which no break marks."""

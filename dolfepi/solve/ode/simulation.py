@@ -10,7 +10,7 @@ import numpy as np
 from dolfepi.errors import InputError
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.ode.equations import Array, Equations
-from dolfepi.solve.ode.integrator import TOLERANCE, UNDERFLOW, Integrator, quietly
+from dolfepi.solve.ode.integrator import UNDERFLOW, Integrator, quietly
 from dolfepi.solve.simulation import Observation, Simulation, Snapshot, Statistics
 
 _FEWEST_STEPS = 200  # where the inputs change in time, so that a short pulse is not stepped over
@@ -80,7 +80,7 @@ class OdeSimulation(Simulation):
         if self._equations.varies:
             longest = min(longest, problem.every, (end - problem.start) / _FEWEST_STEPS)
         breaks = [*self._equations.breaks(problem.start, end), end]
-        return Integrator(self._equations, self.t, self._state, breaks, time.tolerance or TOLERANCE, longest)
+        return Integrator(self._equations, self.t, self._state, breaks, time.tolerance, longest)
 
     def _reach(self, t: float, state: Array) -> None:
         self.t, self._state = t, state
