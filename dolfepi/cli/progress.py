@@ -1,6 +1,7 @@
 """Show how far a run has come: a bar on a terminal, and timestamped lines in a log."""
 
 import datetime
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -43,7 +44,10 @@ def progress_display(name: str) -> Iterator[Callable[[float, float, float], None
 
 
 def log(line: str) -> None:
-    print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {line}", flush=True)
+    try:
+        print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {line}", flush=True)
+    except OSError:  # a run outlives its log
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def time_left(spent: float, done: float, to_do: float) -> str:

@@ -1,6 +1,7 @@
 """One job's work on one run: claim the folder, start or resume, solve, and leave a true status."""
 
 import signal
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -48,6 +49,8 @@ def conduct(
         return replace(plan, warnings=warnings + plan.warnings)
 
     def solve(plan: Resumption | None) -> None:
+        if problem.kind == "mesh":
+            _start_petsc()
         with start_simulation(problem, comm) as simulation, one_thread():
             recorder = Recorder(simulation, folder, comm, record)
             if heard := comm.allreduce(job.signal_heard(), op=MPI.MAX):
@@ -77,3 +80,11 @@ def conduct(
         if plan is None or not plan.is_finished:
             solve(plan)
         on_root(comm, finish)
+
+
+def _start_petsc() -> None:
+    """Left to itself, PETSc takes SIGTERM for a crash."""
+    if "petsc4py.PETSc" not in sys.modules:
+        import petsc4py
+
+        petsc4py.init(["dolfepi", "-no_signal_handler"])
