@@ -36,7 +36,7 @@ def rectangle(nx, ny):
     corner = (np.arange(ny)[:, None] * (nx + 1) + np.arange(nx)).ravel()
     lower = np.column_stack([corner, corner + 1, corner + nx + 2])
     upper = np.column_stack([corner, corner + nx + 2, corner + nx + 1])
-    return np.column_stack([x.ravel(), y.ravel()]), np.vstack([lower, upper])
+    return np.column_stack([x.ravel(), y.ravel()]), np.hstack([lower, upper]).reshape(-1, 3)
 
 
 def front(points, t, speed):
