@@ -7,10 +7,12 @@ import basix.ufl
 import ufl
 from ufl.core.expr import Expr
 
+from dolfepi.model.placeholders import Time
+
 PLANE = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
 # Quadratic, so that UFL simplifies no derivative away before the degree is known.
 SPACE = ufl.FunctionSpace(PLANE, basix.ufl.element("Lagrange", "triangle", 2))
-TIME = ufl.Constant(PLANE)
+TIME = Time(PLANE)
 
 
 @dataclass(frozen=True)

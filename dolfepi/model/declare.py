@@ -16,6 +16,8 @@ from dolfepi.errors import InputError, suggest
 from dolfepi.model.declarations import PLANE, SPACE, TIME, Declarations, Flow, Integral, Parameter, Quantity
 from dolfepi.model.loading import find_model, run_model_file
 from dolfepi.model.measures import NamedMeasure, support_of
+from dolfepi.model.placeholders import Field
+from dolfepi.model.validity import flaw_in
 
 _TABLE_COLUMNS = ("t", "probe", "region", "date")
 _INTEGRAL_KINDS = ("cell", "exterior_facet", "interior_facet")
@@ -24,7 +26,7 @@ _INTEGRAL_KINDS = ("cell", "exterior_facet", "interior_facet")
 class Model:
     """Compartments, the flows between them, and a weak form for how each moves.
 
-    A model holds no mesh, time scheme or solver. `t`, `x`, `normal`, `dx` and `ds` are UFL objects.
+    A model holds no mesh, time scheme or solver. `t`, `x`, `normal`, `dx`, `ds` and `dS` are UFL objects.
     """
 
     t = TIME
@@ -32,6 +34,7 @@ class Model:
     normal = ufl.FacetNormal(PLANE)
     dx = NamedMeasure("dx")
     ds = NamedMeasure("ds")
+    dS = NamedMeasure("dS")
 
     def __init__(self, name: str, time_unit: str = "day", length_unit: str = "km") -> None:
         self._declared = Declarations(str(name), str(time_unit), str(length_unit))
@@ -65,12 +68,21 @@ class Model:
             self._check_symbol(name)
             self._check_column(name)
             declared.tests[name] = ufl.Argument(SPACE, 0, part=len(declared.compartments))
-            declared.compartments[name] = ufl.Coefficient(SPACE)
+            declared.compartments[name] = Field(SPACE)
         return tuple(declared.compartments[name] for name in words)
 
     def parameter(self, name: str, default: Any, doc: str = "") -> Expr:
         """Declare a number or a pair that a scenario may replace. The default may use `t`, `x` and parameters."""
         self._check_symbol(name)
+        if not isinstance(doc, str):
+            raise _error(
+                f"after the default of '{name}' comes its description, not {doc!r}. "
+                "Write decimals with a point, and a vector in brackets: (0.3, 0.1)."
+            )
+        if isinstance(default, str):
+            raise _error(f"the default of '{name}' is text. In a model file, leave the quotes out.")
+        if len(getattr(default, "ufl_shape", ())) > 1 or _is_nested(default):
+            raise _error(f"'{name}' is a tensor. Declare its entries, and join them with ufl.as_matrix.")
         is_pair = isinstance(default, tuple | list) or getattr(default, "ufl_shape", None) == (2,)
         is_pair = is_pair or getattr(default, "shape", None) == (2,)
         if is_pair and len(default) != 2:
@@ -80,8 +92,8 @@ class Model:
         states = set(self._declared.compartments.values())
         if any(states & extract_type(each, ufl.Coefficient) for each in defaults.values()):
             raise _error(f"the default of '{name}' uses a compartment. Use model.quantity for that.")
-        self._declared.inputs |= {key: ufl.Coefficient(SPACE) for key in defaults}
-        parameter = self._declared.parameters[name] = Parameter(name, defaults, str(doc), _origin())
+        self._declared.inputs |= {key: Field(SPACE) for key in defaults}
+        parameter = self._declared.parameters[name] = Parameter(name, defaults, doc, _origin())
         return self._expression_of(parameter)
 
     def flow(self, source: Expr | None, target: Expr | None, rate: Any, name: str | None = None) -> None:
@@ -112,12 +124,19 @@ class Model:
     def weak_form(self, u: Expr, form: ufl.Form) -> None:
         """Add `form`, linear in `test(u)`, to the left of: ∫ u_t v dx + form = ∫ (inflows − outflows) v dx."""
         name = self._name_of(u)
+        if isinstance(form, ufl.equation.Equation):
+            raise _error(f"the weak form of {name} is an equation. Give its left side minus its right side.")
         if not isinstance(form, ufl.Form):
             raise _error(f"the weak form of {name} is not an integral. Multiply it by model.dx or model.ds.")
         for integral in form.integrals():
             if integral.integral_type() not in _INTEGRAL_KINDS:
                 raise _error(f"integrals of type '{integral.integral_type()}' are not supported.")
-            self._check_own(integral.integrand(), f"the weak form of {name}")
+            if isinstance(integral.integrand(), ufl.classes.Zero):
+                continue
+            degree = integral.metadata().get("quadrature_degree", 0)
+            if not isinstance(degree, int) or not 0 <= degree <= 30:
+                raise _error(f"a quadrature degree is a whole number from 0 to 30, not {degree!r}.")
+            self._check_usable(integral.integrand(), f"the weak form of {name}", integral.integral_type())
             self._check_linear_in_test(name, integral.integrand())
             self._declared.integrals.append(
                 Integral(name, integral.integrand(), support_of(integral), _origin())
@@ -144,14 +163,23 @@ class Model:
             raise _error(
                 'model.compartments returns a tuple. Unpack it, as in (u,) = model.compartments("u").'
             )
-        raise _error(
-            "expected one of this model's compartments, as returned by model.compartments "
-            f"({', '.join(self._declared.compartments)}), not {'text' if isinstance(u, str) else 'an expression'}."
-        )
+        if isinstance(u, str):
+            found = f"the text {u!r}. Leave the quotes out"
+        elif isinstance(u, int | float):
+            found = "a number. For births and deaths, write None"
+        elif isinstance(u, ufl.Coefficient):
+            found = "a parameter, or a compartment of another model"
+        else:
+            found = "a test function" if isinstance(u, ufl.Argument) else "an expression or a list"
+        raise _error(f"expected a compartment ({', '.join(self._declared.compartments)}), not {found}.")
 
     def _scalar(self, value: Any, what: str) -> Expr:
         if isinstance(value, ufl.Form):
             raise _error(f"{what} is an integral. Leave out the measure, or use model.weak_form.")
+        if isinstance(value, str):
+            raise _error(f"{what} is text. In a model file, leave the quotes out.")
+        if callable(value) and not isinstance(value, Expr):
+            raise _error(f"{what} is a Python function. Write its formula in model.t and model.x.")
         try:
             expression = value if isinstance(value, Expr) else ufl.as_ufl(value + 0.0)
         except (TypeError, ValueError):
@@ -162,10 +190,12 @@ class Model:
             raise _error(f"{what} must be a scalar, and has the shape {expression.ufl_shape}.")
         if extract_type(expression, ufl.Argument):
             raise _error(f"{what} holds a test function. Those belong in model.weak_form.")
-        self._check_own(expression, what)
+        self._check_usable(expression, what)
         return expression
 
-    def _check_own(self, expression: Expr, what: str) -> None:
+    def _check_usable(self, expression: Expr, what: str, kind: str = "cell") -> None:
+        if flaw := flaw_in(expression, kind):
+            raise _error(f"{what} {flaw}")
         used = extract_type(expression, (ufl.Coefficient, ufl.Constant))
         if used - self._declared.names().keys():
             raise _error(
@@ -217,6 +247,10 @@ def load_model(source: str | Path, folder: Path, where: str, name: str | None = 
     declared.description = inspect.cleandoc(names.get("__doc__") or declared.description)
     declared.name = declared.name if name is None else name
     return model
+
+
+def _is_nested(default: Any) -> bool:
+    return isinstance(default, tuple | list) and any(isinstance(each, tuple | list) for each in default)
 
 
 def _caller() -> tuple[str, int]:

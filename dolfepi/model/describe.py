@@ -1,206 +1,201 @@
 """A model's equations for people: as plain text, and as LaTeX."""
 
 import re
-from collections.abc import Callable
 from typing import Any
 
 import sympy
 import ufl
-from sympy.printing.latex import LatexPrinter
-from sympy.printing.str import StrPrinter
 from ufl import classes as nodes
 from ufl.core.expr import Expr
 
 from dolfepi.model.declarations import Declarations
-from dolfepi.model.symbolic import COORDINATES, OPERATORS, NotPointwise, scalarise, symbol, to_sympy
+from dolfepi.model.notation import POSITION, TEST, Latex, Text, ranked
+from dolfepi.model.products import fraction
+from dolfepi.model.symbolic import INSIDE, OPERATORS, NotPointwise, scalarise, symbol, to_sympy
 from dolfepi.model.terms import Term, Terms
 
-_NOTATION = {nodes.Grad: "grad", nodes.NablaGrad: "grad", nodes.Div: "div", nodes.NablaDiv: "div"}
-_NOTATION |= {nodes.Dot: "dot", nodes.Inner: "dot", nodes.Outer: "outer"}
+_CALLS = {nodes.NablaGrad: "grad", nodes.NablaDiv: "div", nodes.Inner: "dot"}
+_CALLS |= {nodes.ListTensor: "vector", nodes.Transposed: "transpose"}
+_GEOMETRY = {nodes.SpatialCoordinate: POSITION, nodes.FacetNormal: "@normal", nodes.Identity: "@Id"}
 _MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
-_TEST = "@v"
+_PLACES = {"cell": r"\Omega", "exterior_facet": r"\partial \Omega", "interior_facet": r"\mathrm{edges}"}
+_dot, _grad, _div = map(sympy.Function, ("dot", "grad", "div"))
 
 
-def _plain_name(name: str) -> str:
-    """Boundary data are "@flux:side:compartment"; other names that start with @ are their last word."""
-    return name.split(":")[0].removeprefix("@")
-
-
-class _Text(StrPrinter):
-    def _print_Symbol(self, name: Any) -> str:
-        return _plain_name(name.name)
-
-    def _print_Float(self, number: Any) -> str:
-        return f"{float(number):.6g}"
-
-
-class _Latex(LatexPrinter):
-    """Keeps to what Matplotlib can typeset."""
-
-    def _print_Symbol(self, name: Any, style: str = "plain") -> str:
-        plain = re.sub(r"\[([01])\]", lambda axis: "_" + "xy"[int(axis[1])], _plain_name(name.name))
-        return super()._print_Symbol(sympy.Symbol(plain))
-
-    def _print_Float(self, number: Any) -> str:
-        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{float(number):.6g}")
-
-    def _print_Piecewise(self, pieces: Any) -> str:
-        *cases, (last, _) = pieces.args
-        branches = "".join(
-            rf"{self._print(then)}\ \mathrm{{if}}\ {self._print(when)},\ \mathrm{{else}}\ "
-            for then, when in cases
-        )
-        return rf"\left[{branches}{self._print(last)}\right]"
-
-    def _print_Function(self, call: Any, exp: Any = None) -> str:
-        name = call.func.__name__
-        if name not in ("grad", "div", "dot"):
-            return super()._print_Function(call, exp)
-        first, *others = (
-            self.parenthesize(each, sympy.printing.precedence.PRECEDENCE["Mul"])
-            if name != "dot" or each.is_Add
-            else self._print(each)
-            for each in call.args
-        )
-        text = {
-            "grad": rf"\nabla {first}",
-            "div": rf"\nabla \cdot {first}",
-            "dot": r" \cdot ".join([first, *others]),
-        }[name]
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+class _NeedsComponents(Exception):
+    """Index notation that no product of vectors and tensors spells."""
 
 
 class Writer:
-    """Writes UFL as its author would: vectors and gradients stay whole."""
+    """Writes UFL as its author would: vectors and gradients stay whole, and parameters come first."""
 
     def __init__(self, terms: Terms) -> None:
-        self._terms = terms
+        self._terms, declared = terms, terms.declared
         self._vectors = {
-            tuple(terms.declared.inputs[each] for each in parameter.defaults): name
-            for name, parameter in terms.declared.parameters.items()
+            tuple(declared.inputs[each] for each in parameter.defaults): name
+            for name, parameter in declared.parameters.items()
         }
+        self._ranks = {name: rank for rank, name in enumerate(declared.compartments, start=1)}
+        taken = {*declared.compartments, *declared.parameters}
+        self._test = TEST(symbol("@v_test" if "v" in taken else "@v"))
+        self._geometry = _GEOMETRY | ({} if "n" in taken else {nodes.FacetNormal: "@n"})
 
     def text(self, expression: Expr) -> str:
-        return _Text().doprint(self._translate(expression))
+        return self._text(self._written(expression))
 
     def latex(self, expression: Expr) -> str:
-        return _Latex().doprint(self._translate(expression))
+        return self._latex(self._written(expression))
 
     def term(self, term: Term) -> str:
         """As a part of du/dt if it is a reaction, or else as the integral that was written on the left."""
         parts = ", ".join(map(repr, term.support.parts))
         if term.rate is not None:
-            rate = _Text().doprint(_without_indicators(term.rate))
+            rate = self._text(_without_indicators(term.rate))
             return f"{rate}   in {parts}" if parts else rate
-        return f"{self.text(self._as_written(term))} * {_MEASURES[term.support.kind]}{f'({parts})' if parts else ''}"
+        integrand = self._integrand(term)
+        text = f"({self._text(integrand)})" if integrand.is_Add else self._text(integrand)
+        return f"{text} * {_MEASURES[term.support.kind]}{f'({parts})' if parts else ''}"
 
     def equation(self, compartment: str, *, transport: bool) -> str:
         """LaTeX: the strong form where transport is plain diffusion and drift, and the weak form otherwise."""
-        printer, terms = _Latex(), self._terms.of(compartment)
-        u = printer.doprint(symbol(compartment))
-        right = (
-            _join(
-                [
-                    printer.doprint(_without_indicators(t.rate)) + _limited_to(t)
-                    for t in terms
-                    if t.rate is not None
-                ]
-            )
-            or "0"
-        )
+        terms, u = self._terms.of(compartment), self._latex(symbol(compartment))
+        rates = [self._rate(term) for term in terms if term.rate is not None]
+        right = _join(rates) or "0"
         if not transport:
             return rf"\frac{{d {u}}}{{d t}} = {right}"
-        left = [term for term in terms if term.rate is None]
+        change, left = rf"\frac{{\partial {u}}}{{\partial t}}", [term for term in terms if term.rate is None]
         strong = [self._strong(term) for term in left]
         if None not in strong:
-            return rf"\frac{{\partial {u}}}{{\partial t}} {_join(['', *map(str, strong)])} = {right}"
-        integrals = []
-        for term in left:
-            where = r"\Omega" if term.support.kind == "cell" else r"\Gamma"
-            integrals.append(
-                rf"\int_{{{where}}} \left({self.latex(self._as_written(term))}\right){_limited_to(term)}"
-            )
-        return rf"\int_{{\Omega}} \frac{{\partial {u}}}{{\partial t}} v + {' + '.join(integrals)} = \int_{{\Omega}} \left({right}\right) v"
+            return f"{_join([change, *map(self._latex, strong)])} = {right}"
+        v = self._latex(self._test)
+        integrals = [rf"\int_{{\Omega}} {change} {v} \, dx", *map(self._integral, left)]
+        right = rf"\int_{{\Omega}} \left({right}\right) {v} \, dx" if rates else "0"
+        return f"{_join(integrals)} = {right}"
 
-    def _as_written(self, term: Term) -> Expr:
-        if term.flow is None:
-            return term.integrand
-        sign = 1 if term.flow.source == term.compartment else -1
-        return sign * term.flow.rate * self._terms.declared.tests[term.compartment]
+    def _rate(self, term: Term) -> str:
+        rate = _without_indicators(term.rate)
+        if not term.support.parts:
+            return self._latex(rate)
+        return rf"{self._factor(rate)} \, \mathbf{{1}}_{{{_names(term)}}}"
 
-    def _strong(self, term: Term) -> str | None:
+    def _integral(self, term: Term) -> str:
+        integrand, kind = self._integrand(term), term.support.kind
+        is_negative = integrand.is_Mul and integrand.could_extract_minus_sign()
+        body = self._factor(-integrand if is_negative else integrand)
+        return rf"{'- ' * is_negative}\int_{{{_names(term) or _PLACES[kind]}}} {body} \, {_MEASURES[kind]}"
+
+    def _factor(self, expression: sympy.Expr) -> str:
+        return rf"\left({self._latex(expression)}\right)" if expression.is_Add else self._latex(expression)
+
+    def _strong(self, term: Term) -> sympy.Expr | None:
         if term.support.kind != "cell" or term.support.parts:
             return None
-        written, test = self._translate(self._as_written(term)), symbol(_TEST)
-        if not (written / test).has(test):
-            return _Latex().doprint(written / test)
-        gradient = sympy.Function("grad")(test)
-        for product in (
-            each
-            for each in sympy.Mul.make_args(written)
-            if each.func.__name__ == "dot" and gradient in each.args
-        ):
-            flux = written / product * next((each for each in product.args if each != gradient), gradient)
-            if not flux.has(test):
-                return "- " + _Latex().doprint(sympy.Function("div")(flux))
+        written, gradient = self._integrand(term), _grad(self._test)
+        if not (written / self._test).has(self._test):
+            return written / self._test
+        for product in sympy.Mul.make_args(written):
+            if product.func == _dot and gradient in product.args:
+                flux = written / product * product.args[product.args[0] == gradient]
+                if not flux.has(self._test):
+                    return _div(-flux) if flux.is_Mul and flux.could_extract_minus_sign() else -_div(flux)
         return None
 
+    def _integrand(self, term: Term) -> sympy.Expr:
+        if term.flow is None:
+            return self._written(term.integrand)
+        sign = 1 if term.flow.source == term.compartment else -1
+        return sign * self._written(term.flow.rate) * self._test
+
+    def _text(self, expression: sympy.Expr) -> str:
+        return Text().doprint(self._in_order(expression))
+
+    def _latex(self, expression: sympy.Expr) -> str:
+        return Latex().doprint(self._in_order(expression))
+
+    def _in_order(self, expression: sympy.Expr) -> sympy.Expr:
+        named = (each for each in expression.free_symbols if each.name not in "+-")
+        return expression.xreplace({each: ranked(each.name, self._ranks.get(each.name, 0)) for each in named})
+
+    def _written(self, expression: Expr) -> sympy.Expr:
+        try:
+            return self._translate(expression)
+        except _NeedsComponents:
+            return self._translate(scalarise(expression))
+
     def _translate(self, node: Expr) -> Any:
-        names = self._terms.names
         if isinstance(node, ufl.Argument):
-            return symbol(_TEST)
+            return self._test
         if isinstance(node, nodes.ListTensor) and node.ufl_operands in self._vectors:
             return symbol(self._vectors[node.ufl_operands])
-        if isinstance(node, nodes.GeometricQuantity):
-            return symbol(
-                {nodes.SpatialCoordinate: COORDINATES[0], nodes.FacetNormal: "@n"}.get(
-                    type(node), "@" + type(node).__name__
-                )
-            )
-        if not node.ufl_shape and not node.ufl_free_indices and not isinstance(node, nodes.Condition):
-            try:
-                return to_sympy(scalarise(node), names)
-            except NotPointwise:
-                pass
+        if isinstance(node, nodes.GeometricQuantity | nodes.Identity):
+            return symbol(self._geometry.get(type(node), "@" + type(node).__name__))
         if isinstance(node, nodes.Zero):
             return sympy.Integer(0)
-        operands = [
-            each for each in node.ufl_operands if not isinstance(each, nodes.Label | nodes.MultiIndex)
-        ]
-        parts = [self._translate(each) for each in operands]
-        if isinstance(node, nodes.Indexed) and all(
-            isinstance(each, nodes.FixedIndex) for each in node.ufl_operands[1]
-        ):
-            return sympy.Function("component")(*parts, *map(int, node.ufl_operands[1]))
-        if isinstance(node, nodes.Indexed | nodes.ComponentTensor | nodes.IndexSum | nodes.Variable):
-            return parts[0]  # free indices only spell out a product
-        build: Callable[..., Any] | None = OPERATORS.get(type(node))
-        name = (
-            "vector" if isinstance(node, nodes.ListTensor) else _NOTATION.get(type(node), type(node).__name__)
-        )
-        return (build or sympy.Function(name))(*parts)
+        if not node.ufl_shape and not node.ufl_free_indices and not isinstance(node, nodes.Condition):
+            try:
+                return to_sympy(scalarise(node), self._terms.names)
+            except NotPointwise:
+                pass
+        if isinstance(node, nodes.Indexed | nodes.IndexSum | nodes.ComponentTensor):
+            return self._translate_indices(node)
+        parts = [self._translate(each) for each in node.ufl_operands if not isinstance(each, nodes.Label)]
+        if isinstance(node, nodes.Variable):
+            return parts[0]
+        if isinstance(node, nodes.Restricted):
+            return sympy.Function("side")(*parts, symbol(node.side()))
+        name = _CALLS.get(type(node), type(node).__name__.lower())
+        return OPERATORS.get(type(node), sympy.Function(name))(*parts)
+
+    def _translate_indices(self, node: Expr) -> Any:
+        operand, indices = node.ufl_operands
+        if isinstance(node, nodes.IndexSum):
+            return self._translate_contraction(operand, indices[0])
+        fixed = [int(each) for each in indices if isinstance(each, nodes.FixedIndex)]
+        if len(fixed) == len(indices):
+            if isinstance(operand, nodes.Grad) and len(fixed) == 1:
+                return sympy.Function("partial")(self._translate(operand.ufl_operands[0]), *fixed)
+            return sympy.Function("component")(self._translate(operand), *fixed)
+        if fixed or (isinstance(node, nodes.ComponentTensor) and not _only_scales(operand, indices)):
+            raise _NeedsComponents
+        return self._translate(operand)
+
+    def _translate_contraction(self, summand: Expr, index: nodes.Index) -> Any:
+        above, below = fraction(summand)
+        pair = [each for each in above if index.count() in each.ufl_free_indices]
+        if len(pair) != 2 or not all(isinstance(each, nodes.Indexed) for each in pair):
+            raise _NeedsComponents
+        # The left factor of a dot product gives its last index, and the right one its first.
+        for left, right in (pair, pair[::-1]):
+            if left.ufl_operands[1][-1] == index == right.ufl_operands[1][0]:
+                others = [
+                    self._translate(each) for each in above if index.count() not in each.ufl_free_indices
+                ]
+                scale = sympy.Mul(*others) / sympy.Mul(*map(self._translate, below))
+                return scale * _dot(self._translate(left), self._translate(right))
+        raise _NeedsComponents
+
+
+def _only_scales(entry: Expr, indices: nodes.MultiIndex) -> bool:
+    """Whether the tensor with this entry is a vector, or a number times another tensor."""
+    above, below = fraction(entry)
+    indexed = [each for each in above + below if each.ufl_free_indices]
+    return len(indices) == 1 or [each.ufl_operands[1:] for each in indexed] == [(indices,)]
 
 
 def _without_indicators(rate: sympy.Expr) -> sympy.Expr:
-    return (
-        sympy.Mul(*(each for each in sympy.Mul.make_args(rate) if not _is_indicator(each)))
-        if "@in:" in str(rate)
-        else rate
-    )
+    """The rate inside any one of the term's regions."""
+    indicators = sorted((each for each in rate.free_symbols if each.name.startswith(INSIDE)), key=str)
+    return rate.xreplace({each: sympy.Integer(int(place == 0)) for place, each in enumerate(indicators)})
 
 
-def _is_indicator(factor: sympy.Expr) -> bool:
-    return bool(factor.free_symbols) and all(each.name.startswith("@in:") for each in factor.free_symbols)
-
-
-def _limited_to(term: Term) -> str:
-    names = r",\ ".join(re.sub(r"[^\w]+|_", r"\\ ", part) for part in term.support.parts)
-    return rf"\,|_{{\mathrm{{{names}}}}}" if names else ""
+def _names(term: Term) -> str:
+    names = r",\ ".join(re.sub(r"[\W_]+", r"\\ ", part) for part in term.support.parts)
+    return rf"\mathrm{{{names}}}" if names else ""
 
 
 def _join(summands: list[str]) -> str:
-    return "".join(
-        each if index == 0 or each.startswith("-") else f" + {each}" for index, each in enumerate(summands)
+    return " ".join(
+        each if index == 0 or each.startswith("-") else f"+ {each}" for index, each in enumerate(summands)
     )
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from dolfepi.data.text import read_text
 from dolfepi.errors import InputError, suggest
+from dolfepi.model.hints import hint_for
+from dolfepi.model.placeholders import MODEL_MODULE
 from dolfepi.places import FORMS
 
 _being_run: list[Path] = []
@@ -38,10 +40,11 @@ def run_model_file(path: Path) -> dict[str, Any]:
     """The names that the file defines. It can import the modules beside it."""
     if path.resolve() in _being_run:
         raise InputError(f"{path}: the model loads itself. Model.load needs another model's name or file.")
-    names: dict[str, Any] = {"__name__": "dolfepi_model", "__file__": str(path)}
+    names: dict[str, Any] = {"__name__": MODEL_MODULE, "__file__": str(path)}
     source = read_text(path)
     _being_run.append(path.resolve())
     sys.path.append(str(path.parent))
+    imported = set(sys.modules)
     try:
         exec(compile(source, str(path), "exec"), names)
     except InputError:
@@ -51,6 +54,10 @@ def run_model_file(path: Path) -> dict[str, Any]:
     finally:
         sys.path.remove(str(path.parent))
         _being_run.pop()
+        # A module beside the file may hold the model itself, and may have been edited by the next time.
+        for name in set(sys.modules) - imported:
+            if getattr(sys.modules[name], "__file__", None) == str(path.absolute().with_name(f"{name}.py")):
+                del sys.modules[name]
     return names
 
 
@@ -61,9 +68,7 @@ def _point_at_line(error: BaseException, path: Path, source: str) -> str:
         frames = [each for each in traceback.extract_tb(error.__traceback__) if each.filename == str(path)]
         line = (frames[-1].lineno if frames else None) or 1
         problem = "".join(traceback.format_exception_only(error)).strip()[:300]
-        if isinstance(error, NameError) and error.name and error.__traceback__ is not None:
-            *_, (frame, _) = traceback.walk_tb(error.__traceback__)
-            known = [name for name in frame.f_globals if not name.startswith("_")]
-            problem += f". {suggest(error.name, known)}"
+        if hint := hint_for(error):
+            problem = f"{problem.split('. Did you mean')[0].rstrip('.')}. {hint}"
     text = source.split("\n")[line - 1 : line]
     return f"{path}, line {line}: {problem}" + "".join(f"\n    {each.strip()}" for each in text)

@@ -10,6 +10,7 @@ from ufl import classes as nodes
 from ufl.algorithms import expand_indices
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 from ufl.core.expr import Expr
 
 # Names that no model can declare, so that a model is free to use x and y for itself.
@@ -81,7 +82,7 @@ def names_in(*expressions: sympy.Basic) -> frozenset[str]:
 
 def scalarise(expression: Expr) -> Expr:
     """The same scalar, with derivatives on terminals only and every index fixed."""
-    return expand_indices(apply_derivatives(apply_algebra_lowering(expression)))
+    return expand_indices(apply_derivatives(remove_complex_nodes(apply_algebra_lowering(expression))))
 
 
 def to_sympy(expression: Expr, names: Mapping[Expr, str]) -> sympy.Expr:

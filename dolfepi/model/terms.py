@@ -163,6 +163,8 @@ class Terms:
 
         name, support = integral.compartment, integral.support
         test = self.declared.tests[name]
+        if support.kind == "interior_facet":
+            return [Term(name, integral.integrand, support, integral.origin, remainder=integral.integrand)]
         found = []
         for written in summands(integral.integrand, matters):
             reaction = ufl.replace(written, {test: ufl.as_ufl(1)}) if _is_reaction(written, support) else None
@@ -172,8 +174,6 @@ class Terms:
                 remainder = None if self.nodal(reaction) is not None else integrand
                 signed = -rate * _indicator(support)
                 found.append(Term(name, integrand, support, integral.origin, None, signed, (), remainder))
-            elif support.kind == "interior_facet":
-                found.append(Term(name, written, support, integral.origin, remainder=written))
             else:
                 found.append(
                     Term(name, written, support, integral.origin, None, None, *self._expand(name, written))

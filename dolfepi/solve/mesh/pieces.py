@@ -40,7 +40,7 @@ def pieces_of(binding: Binding, compartment: str, *, upwind: bool) -> list[Piece
     for term in terms:
         for monomial in term.monomials:
             if monomial.is_linear:
-                grouped[_role(monomial), monomial.factor, term.support].append((term, monomial))
+                grouped[_role(monomial, term.support), monomial.factor, term.support].append((term, monomial))
     pieces = []
     for (role, factor, support), members in grouped.items():
         integrand = sum(_integrand(binding, monomial, support) for _, monomial in members)
@@ -51,14 +51,12 @@ def pieces_of(binding: Binding, compartment: str, *, upwind: bool) -> list[Piece
     return pieces
 
 
-def _role(monomial: Monomial) -> Role:
-    return (
-        "load"
-        if monomial.is_load
-        else "drift"
-        if None in (monomial.test_axis, monomial.trial_axis)
-        else "diffusion"
-    )
+def _role(monomial: Monomial, support: Support) -> Role:
+    if monomial.is_load:
+        return "load"
+    derivatives = 2 - (monomial.test_axis, monomial.trial_axis).count(None)
+    # On the boundary, one derivative is what is left of diffusion, and upwinding it would be inconsistent.
+    return "drift" if derivatives < (2 if support.kind == "cell" else 1) else "diffusion"
 
 
 def _integrand(binding: Binding, monomial: Monomial, support: Support) -> Expr:
@@ -109,7 +107,7 @@ def _resistance(binding: Binding, terms: list[Term], pieces: list[Piece]) -> lis
         return [
             Piece("resistance", each.factor, each.form, each.needs)
             for each in pieces
-            if each.role == "diffusion"
+            if each.role == "diffusion" and each.form.integrals_by_type("cell")
         ]
     found = []
     for support, ((xx, xy), (yx, yy)) in tensors.items():
