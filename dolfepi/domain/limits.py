@@ -19,7 +19,9 @@ def memory_bytes() -> int:
         return physical
 
 
-def check_memory(nodes: float, where: str, *, bytes_per_node: float = BYTES_PER_NODE, machines: int = 1) -> None:
+def check_memory(
+    nodes: float, where: str, *, bytes_per_node: float = BYTES_PER_NODE, machines: int = 1
+) -> None:
     """Raise if about `nodes` nodes need more memory than there is. `where` names the file and the key."""
     needed, present = nodes * bytes_per_node, memory_bytes() * machines
     if needed > present:

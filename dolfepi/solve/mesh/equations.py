@@ -47,7 +47,7 @@ class Equations:
         reactions = reactions_of(
             terms.states, terms.rates("pointwise"), list(nodal_flows(problem).values()), environment
         )
-        self.kernel = Kernel(reactions, nodes.owned, nodes.comm)
+        self.kernel = Kernel(reactions, nodes.weights, nodes.comm)
         parts = [(term, term.remainder if self.lumped else term.integrand) for term in terms.terms]
         parts = [(term, integrand) for term, integrand in parts if integrand is not None]
         self.assembled = AssembledTerms(self.binding, parts) if parts else None
@@ -102,17 +102,10 @@ class Equations:
     def update_transport(self) -> None:
         transport = self.transport
         if transport.update(self.environment):
-            kept = transport.operators.any(axis=0) & ~transport.is_diagonal
-            starts = np.zeros(self.nodes.owned + 1, dtype=np.int32)
-            np.cumsum(np.bincount(transport.rows[kept], minlength=self.nodes.owned), out=starts[1:])
-            diagonals = transport.diagonals
-            self.kernel.set_transport(
-                starts, transport.columns[kept], transport.operators[:, kept].T, diagonals, transport.uses
-            )
+            self.kernel.set_transport(transport)
             self.kernel.set_source(transport.source)
-            self.stiffness = (
-                float(self.nodes.sum(diagonals.sum(axis=1)).max(initial=0)) / self.nodes.index_map.size_global
-            )
+            emptying = self.nodes.sum(transport.diagonals.sum(axis=1))
+            self.stiffness = float(emptying.max(initial=0)) / self.nodes.index_map.size_global
 
     def _on_side(self, value: Value, side: NDArray[np.intp]) -> Array | float:
         result = self.environment.evaluate(value)

@@ -1,9 +1,10 @@
 """The compiled nodal kernels of one model, and the arrays that they read."""
 
 import ctypes
-from collections.abc import Sequence
-from ctypes import c_double, c_long, c_void_p
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from ctypes import c_double, c_long, c_uint, c_void_p
+from typing import TYPE_CHECKING, Any
 
 from mpi4py import MPI
 
@@ -15,7 +16,10 @@ from dolfepi.scenario.environment import Environment
 from dolfepi.solve.mesh.codegen import Reactions
 from dolfepi.solve.mesh.compiler import compile_library
 
-_PADDING = 16
+if TYPE_CHECKING:
+    from dolfepi.solve.mesh.transport import Transport
+
+_SLICE, _VECTOR = 4, 8  # as in kernel.c, at its widest
 _FourPointers, _FourNumbers = c_void_p * 4, c_double * 4
 
 
@@ -24,43 +28,44 @@ class State:
 
     def __init__(self, owned: int, ghosts: int, count: int) -> None:
         size = (owned + ghosts) * count
-        memory = np.zeros(size + 2 * _PADDING)
+        memory = np.zeros(size + _VECTOR * (count + 2))
         skip = -memory.ctypes.data // 8 % 8  # start on a cache line
         self.values = memory[skip : skip + size].reshape(-1, count)
         self.own = self.values[:owned]
         self.address = memory.ctypes.data + 8 * skip
 
 
+_ARRAYS = (
+    "slice_starts",
+    "offsets",
+    "entries",
+    "diagonal",
+    "uses",
+    "inputs",
+    "fields",
+    "weights",
+    "source",
+    "fixed",
+)
+
+
 class _System(ctypes.Structure):
     _fields_ = (
-        ("nodes", c_long),
-        ("operators", c_long),
-        *(
-            (name, c_void_p)
-            for name in (
-                "row_starts",
-                "columns",
-                "entries",
-                "diagonal",
-                "uses",
-                "inputs",
-                "fields",
-                "source",
-                "fixed",
-            )
-        ),
+        *((name, c_long) for name in ("nodes", "operators", "padded_nodes")),
+        *((name, c_void_p) for name in _ARRAYS),
     )
 
 
-_SIGNATURES = {
-    "rates": [c_void_p] * 3,
-    "sweep": [c_void_p, c_double, *[c_void_p] * 6],
-    "jacobian": [c_void_p] * 3,
-    "smallest_pivot": [c_void_p] * 3,
-    "accumulate": [c_void_p, c_void_p, c_double, c_double, c_void_p, c_void_p],
-    "begin_step": [c_long, c_void_p, c_void_p, c_double, *[c_void_p] * 3],
-    "end_step": [c_long, c_void_p, c_double, c_void_p, c_void_p],
-    "extremes": [c_long, *[c_void_p] * 3],
+_SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
+    "improve": (None, [c_void_p, c_double, *[c_void_p] * 4]),
+    "evaluate": (None, [c_void_p, c_double, *[c_void_p] * 4]),
+    "jacobian": (None, [c_void_p] * 3),
+    "smallest_pivot": (c_double, [c_void_p] * 3),
+    "accumulate": (None, [c_void_p, c_void_p, c_double, c_double, c_void_p, c_void_p]),
+    "begin_step": (None, [c_long, c_void_p, c_void_p, c_double, c_double, *[c_void_p] * 3]),
+    "extremes": (None, [c_long, *[c_void_p] * 3]),
+    "flush_subnormals": (c_uint, []),
+    "restore_subnormals": (None, [c_uint]),
 }
 
 
@@ -78,25 +83,29 @@ def reactions_of(
 class Kernel:
     """Every method works on this rank's own nodes and sends no message. kernel.c says what each computes."""
 
-    def __init__(self, reactions: Reactions, nodes: int, comm: MPI.Comm) -> None:
-        self.reactions, self.nodes, self.count = reactions, nodes, len(reactions.states)
+    def __init__(self, reactions: Reactions, weights: NDArray[np.float64], comm: MPI.Comm) -> None:
+        self.reactions, self.nodes, self.count = reactions, len(weights), len(reactions.states)
         self.pattern = reactions.pattern
         self._library = compile_library(reactions.recipe(), reactions.source, comm)
-        for name, arguments in _SIGNATURES.items():
+        for name, (result, arguments) in _SIGNATURES.items():
             function = getattr(self._library, name)
-            function.argtypes, function.restype = arguments, c_double if name == "smallest_pivot" else None
-        self._system = _System(nodes=nodes)
+            function.restype, function.argtypes = result, arguments
+        self._system = _System(nodes=self.nodes, padded_nodes=self.nodes + -self.nodes % _VECTOR)
         self._address = ctypes.addressof(self._system)
         self._held: dict[str, Any] = {}
         self._inputs = np.zeros(len(reactions.uniform))
-        self._fields = np.zeros((len(reactions.fields), nodes))
-        self._point_at(
-            inputs=self._inputs, fields=np.array([row.ctypes.data for row in self._fields], dtype=np.uintp)
-        )
+        self._fields = np.zeros((len(reactions.fields), self.nodes))
+        addresses = np.array([row.ctypes.data for row in self._fields], dtype=np.uintp)
+        self._point_at(inputs=self._inputs, fields=addresses, weights=np.ascontiguousarray(weights))
         self._timed: list[tuple[NDArray[Any], int, str]] = []
+        self._kept: NDArray[np.bool_] | None = None
         self.guard = np.zeros(self.count)  # an iterate above it does not jump below zero
-        self._measures = np.zeros((4, self.count))
-        self._sweep_addresses = self.guard.ctypes.data, self._measures.ctypes.data
+        measures = np.zeros(3 * self.count + len(reactions.flows))
+        self._extremes, self.flow_totals = (
+            measures[: 3 * self.count].reshape(3, -1),
+            measures[3 * self.count :],
+        )
+        self._guard_address, self._measures_address = self.guard.ctypes.data, measures.ctypes.data
 
     def _point_at(self, **arrays: NDArray[Any] | None) -> None:
         self._held |= arrays
@@ -117,25 +126,30 @@ class Kernel:
             value = environment.lookup(name)
             array[index] = value if isinstance(value, float) else value[: self.nodes]
 
-    def set_transport(
-        self,
-        row_starts: NDArray[np.int32],
-        columns: NDArray[np.int32],
-        entries: Any,
-        diagonal: Any,
-        uses: Any,
-    ) -> None:
-        """`entries` is (entries off the diagonal, operators), `diagonal` (operators, nodes), `uses` (operators, compartments)."""
-        lanes = 2 if self.count <= 2 else 4 if self.count <= 4 else 8
-        padded = np.pad(np.asarray(uses, dtype=float), ((0, 0), (0, -self.count % lanes)))
-        self._system.operators = len(uses)
-        self._point_at(
-            row_starts=row_starts,
-            columns=columns,
-            entries=np.ascontiguousarray(entries),
-            diagonal=np.ascontiguousarray(diagonal),
-            uses=np.ascontiguousarray(padded),
-        )
+    def set_transport(self, transport: "Transport") -> None:
+        """Lay the matrices out in slices of rows, without the entries that are zero in all of them."""
+        kept = transport.operators.any(axis=0) & ~transport.is_diagonal
+        if self._kept is None or not np.array_equal(kept, self._kept):
+            self._kept, rows, padded = kept, transport.rows[kept], self._system.padded_nodes
+            lengths = np.bincount(rows, minlength=padded)
+            widths = lengths.reshape(-1, _SLICE).max(axis=1)
+            starts = np.concatenate([[0], np.cumsum(widths)])
+            within_row = np.arange(len(rows)) - (np.cumsum(lengths) - lengths)[rows]
+            self._places = (starts[rows // _SLICE] + within_row) * _SLICE + rows % _SLICE
+            # Padding reads the slice's first node, which is in the cache anyway.
+            offsets = np.repeat(np.arange(0, padded, _SLICE), widths * _SLICE)
+            offsets[self._places] = transport.columns[kept]
+            self._point_at(
+                slice_starts=starts.astype(np.int32), offsets=(offsets * self.count).astype(np.int32)
+            )
+        operators = self._system.operators = len(transport.uses)
+        entries = np.zeros((len(self._held["offsets"]), operators))
+        diagonal = np.zeros((operators, self._system.padded_nodes))
+        uses = np.zeros((operators, self.count + -self.count % _VECTOR))
+        for index, operator in enumerate(transport.operators):
+            entries[self._places, index] = operator[kept]
+        diagonal[:, : self.nodes], uses[:, : self.count] = transport.diagonals, transport.uses
+        self._point_at(entries=entries, diagonal=diagonal, uses=uses)
 
     def set_source(self, source: NDArray[np.float64] | None) -> None:
         self._point_at(source=None if source is None else np.ascontiguousarray(source))
@@ -144,17 +158,19 @@ class Kernel:
         self._point_at(fixed=fixed)
 
     def rates(self, state: State, out: State) -> None:
-        self._library.rates(self._address, state.address, out.address)
+        self._library.evaluate(self._address, 1.0, state.address, None, out.address, self._measures_address)
 
-    def sweep(
-        self, h: float, state: State, known: State, following: State, rates: State
-    ) -> NDArray[np.float64]:
-        """Returns, per compartment, the largest residual, correction, value and negative of a value."""
-        guard, measures = self._sweep_addresses
-        self._library.sweep(
-            self._address, h, guard, state.address, known.address, following.address, rates.address, measures
+    def improve(self, h: float, state: State, known: State, following: State) -> None:
+        self._library.improve(
+            self._address, h, self._guard_address, state.address, known.address, following.address
         )
-        return self._measures
+
+    def evaluate(self, h: float, state: State, known: State, out: State) -> NDArray[np.float64]:
+        """Returns, per compartment, the largest residual, value and negative of a value. Sets `flow_totals`."""
+        self._library.evaluate(
+            self._address, h, state.address, known.address, out.address, self._measures_address
+        )
+        return self._extremes
 
     def jacobian(self, state: State) -> NDArray[np.float64]:
         """The reactions' derivatives, as (entries of `pattern`, nodes)."""
@@ -173,21 +189,27 @@ class Kernel:
         )
 
     def begin_step(
-        self,
-        states: Sequence[State],
-        weights: Sequence[float],
-        h: float,
-        rates: State,
-        known: State,
-        guess: State,
+        self, states: Sequence[State], weights: Sequence[float], scale: float, keep: float, *arrays: State
     ) -> None:
-        size = self.nodes * self.count
+        before, known, guess = arrays
         self._library.begin_step(
-            size, _four(states), _FourNumbers(*weights), h, rates.address, known.address, guess.address
+            self.nodes * self.count,
+            _four(states),
+            _FourNumbers(*weights),
+            scale,
+            keep,
+            before.address,
+            known.address,
+            guess.address,
         )
 
-    def end_step(self, known: State, h: float, rates: State, out: State) -> None:
-        self._library.end_step(self.nodes * self.count, known.address, h, rates.address, out.address)
+    @contextmanager
+    def without_subnormals(self) -> Iterator[None]:
+        mode = self._library.flush_subnormals()
+        try:
+            yield
+        finally:
+            self._library.restore_subnormals(mode)
 
     def extremes(self, states: Sequence[State], weights: Sequence[float] = (1.0,)) -> NDArray[np.float64]:
         """Per compartment, the largest value of a weighted sum of up to four states, then of its negative."""

@@ -16,6 +16,7 @@ _DEFAULTS = {
     "snes_type": "newtonls",
     "snes_linesearch_type": "basic",
     "snes_max_it": 30,
+    "snes_stol": 0,
     "snes_max_linear_solve_fail": 1,
     "ksp_type": "gmres",
     "ksp_pc_side": "right",
@@ -66,8 +67,10 @@ class NewtonKrylov:
             had_old_matrix = not self._needs_matrix
             self._x.array[:] = (guess / self._scales).ravel()
             self._last_error, self._wants_rescaling, self._most_krylov = math.inf, False, 0
+            self._corrections = np.full(equations.count, np.inf)
             try:
-                self._snes.solve(None, self._x)
+                with equations.kernel.without_subnormals():
+                    self._snes.solve(None, self._x)
             except PETSc.Error as error:
                 if not self._options.users:
                     raise
@@ -81,7 +84,7 @@ class NewtonKrylov:
                 self._too_slow_from[preconditioner.name] = stage.h / 4
             elif reason < 0 and not (had_old_matrix or self._wants_rescaling):
                 break
-            if reason > 0:
+            if reason > 0 and stage.error <= 1:
                 self._finish(stage)
                 return True
             if self._wants_rescaling:
@@ -95,8 +98,9 @@ class NewtonKrylov:
 
     def _finish(self, stage: Stage) -> None:
         stage.evaluated = self._iterate
+        # With lumped mass, taking off the residual conserves exactly what the flows and the transport do.
         if self._equations.lumped:
-            self._equations.kernel.end_step(stage.known, stage.h, stage.rates, stage.solution)
+            np.subtract(self._iterate.own, self._residual.own, out=stage.solution.own)
         else:
             stage.solution.own[:] = self._iterate.own
 
@@ -148,21 +152,17 @@ class NewtonKrylov:
         stage, equations, iterate = self._stage, self._equations, self._iterate
         np.multiply(x.array_r.reshape(iterate.own.shape), self._scales, out=iterate.own)
         equations.rates(iterate, stage.rates)
-        equations.kernel.end_step(stage.known, stage.h, stage.rates, self._residual)
         with np.errstate(all="ignore"):
-            np.subtract(equations.mass_times(iterate), self._residual.own, out=self._residual.own)
+            np.subtract(equations.mass_times(iterate), stage.known.own, out=self._residual.own)
+            self._residual.own -= stage.h * stage.rates.own
             np.divide(self._residual.own, self._scales, out=out.array.reshape(iterate.own.shape))
         kernel = equations.kernel
         residuals = kernel.extremes([self._residual]).max(axis=0)
         reached = kernel.extremes([iterate, self._residual], [1.0, -1.0 * equations.lumped])
         # Rounding error in stiff transport sets a floor under the residual.
         tolerance = max(self._tolerance, 1e-14 * stage.h * equations.stiffness)
-        corrections = (
-            self._corrections
-            if snes.getIterationNumber() and self._last_error < math.inf
-            else np.full(len(residuals), np.inf)
-        )
-        stage.judge(np.vstack([residuals, corrections, reached]), tolerance, self._comm)
+        changes = [self._corrections] if self._last_error < math.inf else []
+        stage.judge(np.vstack([residuals, reached, *changes]), tolerance, self._comm)
 
     def _jacobian(self, snes: Any, x: Any, matrix: Any, _: Any) -> None:
         self._ksp.getPC().setReusePreconditioner(not self._needs_preconditioner)

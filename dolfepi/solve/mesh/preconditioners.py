@@ -30,7 +30,8 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
         direct |= {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_8": 0}
     else:
         direct = {"pc_type": "asm", "sub_pc_type": "lu"}
-    is_small = equations.nodes.index_map.size_global <= _MOST_NODES_TO_FACTOR
+    nodes = equations.nodes.index_map.size_global
+    is_small = nodes <= _MOST_NODES_TO_FACTOR
     split = {
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "additive",
@@ -38,7 +39,7 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
     }
     for index, name in enumerate(equations.binding.compartments):
         moves = equations.binding.terms.moves(name)
-        own = {"pc_type": "jacobi"} if not moves else direct if is_small else _multigrid(stiffness)
+        own = {"pc_type": "jacobi"} if not moves else direct if is_small else _multigrid(nodes, stiffness)
         if equations.count == 1:
             split = own
         else:
@@ -54,13 +55,13 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
     ]
 
 
-def _multigrid(stiffness: float) -> dict[str, Any]:
+def _multigrid(nodes: int, stiffness: float) -> dict[str, Any]:
     smoother = {"ksp_type": "richardson", "ksp_max_it": 1, "pc_type": "sor"}
     options: dict[str, Any] = {"pc_type": "gamg", "pc_gamg_threshold": 0.01}
     options |= {f"mg_levels_{key}": value for key, value in smoother.items()}
     if stiffness:
         # Levels coarser than one step's diffusion length gain nothing, and would spread noise ahead of a front.
-        options["pc_mg_levels"] = max(2, 1 + math.ceil(math.log(stiffness) / math.log(9)))
+        options["pc_gamg_coarse_eq_limit"] = max(10, int(nodes / max(stiffness / 2, 2)))
         options |= {f"mg_coarse_{key}": value for key, value in (smoother | {"ksp_max_it": 4}).items()}
         options["pc_gamg_parallel_coarse_grid_solver"] = True
     return options

@@ -17,10 +17,12 @@ class ThetaScheme:
     def __init__(self, equations: Equations) -> None:
         self._equations, new_state = equations, equations.halo.new_state
         self.states = [new_state() for _ in range(DEPTH + 1)]
-        self.rates, self._new_rates, self._known = new_state(), new_state(), new_state()
+        self._rates, self._known = new_state(), new_state()
+        # The rates are scale · (keep · states[0] − before): what the last step knew beforehand says them for free.
+        self.before, self.scale, self.keep = new_state(), -1.0, 0.0
         self.ages = [0.0]
         self.peaks = [0.0] * equations.count
-        self.lowest = [0.0] * equations.count
+        self.lowest: Sequence[float] = [0.0] * equations.count
         self._weights: tuple[tuple[float, ...], list[float]] = ((), [])
 
     def start(self) -> None:
@@ -28,11 +30,15 @@ class ThetaScheme:
         equations = self._equations
         equations.impose(self.states[0])
         self.ages = [0.0]
-        equations.rates(self.states[0], self.rates)
+        self.evaluate_rates()
         highest, deepest = equations.nodes.max(equations.kernel.extremes(self.states[:1]))
         self.peaks, self.lowest = np.maximum(highest, deepest).tolist(), (-deepest).tolist()
 
-    def stage(self, step: float, theta: float, floors: Sequence[float], *, extrapolate: bool) -> Stage:
+    def evaluate_rates(self) -> None:
+        self._equations.rates(self.states[0], self.before)
+        self.scale, self.keep = -1.0, 0.0
+
+    def stage(self, step: float, theta: float, floors: list[float], *, extrapolate: bool) -> Stage:
         """The equation of a step, once the equations have been set to its end."""
         equations, present, guess = self._equations, self.states[0], self.states[DEPTH]
         # Far beyond the states that it rests on, a polynomial is a worse guess than none.
@@ -41,9 +47,9 @@ class ThetaScheme:
         )
         if self._weights[0] != (step, *ages):
             self._weights = (step, *ages), _extrapolation(ages, step)
-        explicit = (1 - theta) * step
+        scale, states = (1 - theta) * step * self.scale, self.states[: len(ages)]
         equations.kernel.begin_step(
-            self.states[: len(ages)], self._weights[1], explicit, self.rates, self._known, guess
+            states, self._weights[1], scale, self.keep, self.before, self._known, guess
         )
         if not equations.lumped:
             equations.halo.fill(present)
@@ -53,7 +59,7 @@ class ThetaScheme:
             1e-3 * NEGATIVE * peak if floor < 1e-6 else math.inf
             for peak, floor in zip(self.peaks, floors, strict=True)
         ]
-        return Stage(theta * step, self._known, guess, self._new_rates, self.peaks, list(floors))
+        return Stage(theta * step, self._known, guess, self._rates, self.peaks, floors, guess)
 
     def error(self, stage: Stage, step: float, theta: float) -> tuple[float, int]:
         """The largest local error as a share of its compartment's peak, and the power of the step that it grows with.
@@ -74,14 +80,15 @@ class ThetaScheme:
         return float((errors / peaks).max()), order
 
     def accept(self, stage: Stage, step: float) -> None:
-        assert stage.evaluated is not None
         for compartment in stage.at_rounding:
             stage.solution.own[:, compartment] = stage.evaluated.own[:, compartment]
         self.states.insert(0, self.states.pop())
         self.ages = [0.0, *(age + step for age in self.ages[: DEPTH - 1])]
-        self.rates, self._new_rates = self._new_rates, self.rates
-        self.lowest = stage.lowest
-        self.peaks = [max(high, -low) for high, low in zip(stage.highest, stage.lowest, strict=True)]
+        if self._equations.lumped:
+            self.before, self._known, self.scale, self.keep = self._known, self.before, 1 / stage.h, 1.0
+        else:
+            self.before, self._rates = self._rates, self.before
+        self.lowest, self.peaks = stage.lowest, list(stage.new_peaks)
 
 
 def _extrapolation(ages: Sequence[float], step: float) -> list[float]:

@@ -118,6 +118,8 @@ class MeshSimulation(Simulation):
             elif equations.transport_follows_state:
                 self._follow_state()
                 equations.update_transport()
+            elif min(until - self.t, self._stepper.control.proposal) * scheme.scale > 1e4:
+                scheme.evaluate_rates()  # after a sliver of a step, its difference says the rates too coarsely
             following = bisect.bisect_right(self._jumps, self.t + self._nudge)
             jump = self._jumps[following] if following < len(self._jumps) else math.inf
             stop = jump if jump < until - self._nudge else until
@@ -126,8 +128,9 @@ class MeshSimulation(Simulation):
             stage, end, step, theta = self._stepper.step(
                 self.t, stop, stop - 2 * self._nudge if at_jump else stop
             )
-            assert stage.evaluated is not None
-            self._tally.add_step(stage.evaluated, (1 - theta) * step, theta * step)
+            self._tally.add_step(
+                stage.evaluated, (1 - theta) * step, theta * step, is_evaluated=stage.has_flow_totals
+            )
             scheme.accept(stage, step)
             self.t, self._is_at_jump = end, end == stop and abs(jump - stop) <= self._nudge
             statistics.steps += 1
@@ -194,6 +197,8 @@ class MeshSimulation(Simulation):
             "t": self.t,
             "is_at_jump": self._is_at_jump,
             "ages": scheme.ages,
+            "slope": [scheme.scale, scheme.keep],
+            "expected_sweeps": self._solver.expected_sweeps,
             "peaks": scheme.peaks,
             "lowest": scheme.lowest,
             "control": asdict(self._stepper.control),
@@ -202,17 +207,19 @@ class MeshSimulation(Simulation):
             "thinnest": list(self._thinnest),
             "statistics": statistics | {key: statistics[key].tolist() for key in ("minimum", "maximum")},
         }
-        return Snapshot(facts, np.hstack([each.own for each in (scheme.rates, *scheme.states[:DEPTH])]))
+        return Snapshot(facts, np.hstack([each.own for each in (scheme.before, *scheme.states[:DEPTH])]))
 
     def restore(self, snapshot: Snapshot) -> None:
         facts, scheme = snapshot.facts, self._scheme
         assert snapshot.nodal is not None
         for state, values in zip(
-            (scheme.rates, *scheme.states), np.hsplit(snapshot.nodal, DEPTH + 1), strict=False
+            (scheme.before, *scheme.states), np.hsplit(snapshot.nodal, DEPTH + 1), strict=False
         ):
             state.own[:] = values
         self.t, self._thinnest = facts["t"], tuple(facts["thinnest"])
         scheme.ages, scheme.peaks, scheme.lowest = facts["ages"], facts["peaks"], facts["lowest"]
+        scheme.scale, scheme.keep = facts["slope"]
+        self._solver.expected_sweeps = facts["expected_sweeps"]
         self._stepper.control = Control(**facts["control"])
         self._solver.sweeps_fail_from = facts["sweeps_fail_from"]
         for key, value in facts["statistics"].items():

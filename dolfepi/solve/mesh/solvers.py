@@ -29,6 +29,7 @@ class StageSolver:
 
     def reset(self) -> None:
         self.sweeps_fail_from = math.inf
+        self.expected_sweeps = 1
         if self._newton is not None:
             self._newton.reset()
 
@@ -38,7 +39,9 @@ class StageSolver:
         if self._may_sweep and stiffness <= _STIFFEST_FOR_SWEEPS and stage.h < self.sweeps_fail_from:
             self._sweeps = self._sweeps or NodalSweeps(equations, self._options[0], self._tolerance or 1e-7)
             solver = self._sweeps
+            solver.expected = self.expected_sweeps
             solved = solver.solve(stage)
+            self.expected_sweeps = solver.expected
         else:
             # Tighter, because these iterates depend on the partition, and with consistent mass conservation on them.
             tolerance = self._tolerance or (1e-9 if equations.lumped else 1e-10)

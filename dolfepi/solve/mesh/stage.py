@@ -1,7 +1,8 @@
 """The implicit equation of one step, mass · u = known + h · rates(u), and when it counts as solved."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from mpi4py import MPI
 
@@ -10,45 +11,50 @@ from dolfepi.solve.mesh.kernel import State
 
 # A value counts as negative below this share of its compartment's peak.
 NEGATIVE = 1e-10
-_ROUNDING = 2e-15
-_TINY = 1e-290
+TINY = 1e-290
+_ROUNDING = 4e-15
 
 
-@dataclass
+@dataclass(slots=True)
 class Stage:
-    """A solver starts from `solution`, and leaves the answer there and du/dt in `rates`."""
+    """A solver starts from `solution` and leaves the answer there."""
 
     h: float
     known: State
     solution: State
-    rates: State
+    rates: State  # with consistent mass, the solver leaves the rates here
     peaks: list[float]  # each compartment's largest size before the step
-    floors: list[float]  # the lowest value that is no news, as a share of the peak
-    evaluated: State | None = None  # the iterate at which `rates` was taken
-    highest: list[float] = field(default_factory=list)
-    lowest: list[float] = field(default_factory=list)
+    floors: list[float]  # the undershoot that is no news, as a share of the peak
+    evaluated: State  # the iterate at which the rates were taken
+    has_flow_totals: bool = False  # whether the kernel holds them for that iterate
+    highest: Sequence[float] = ()
+    lowest: Sequence[float] = ()
+    new_peaks: Sequence[float] = ()
     error: float = math.inf  # the largest residual over its tolerance: solved at 1 or less
     culprit: int = 0  # the compartment that has it
-    at_rounding: list[int] = field(
-        default_factory=list
-    )  # compartments whose residual is rounding error in stiff terms
+    negative: Sequence[int] = ()  # the compartments that are below their floors
+    at_rounding: Sequence[int] = ()  # those whose residual is the rounding error of stiff terms
     iterations: int = 0
 
-    def judge(self, measures: Array, tolerance: float, comm: MPI.Comm) -> None:
-        """`measures` holds this rank's largest residual, correction, value and negative of a value, per compartment."""
-        if comm.size > 1:
+    def judge(self, measures: Array, tolerance: float, comm: MPI.Comm | None) -> None:
+        """`measures` has a column for each compartment, and this rank's largest residual, value and negative of a
+        value as its rows; then, if it is known, the largest change in the last iteration.
+        """
+        if comm is not None:
             comm.Allreduce(MPI.IN_PLACE, measures, op=MPI.MAX)
-        residuals, corrections, self.highest, deepest = measures.tolist()
+        residuals, self.highest, deepest, *changes = measures.tolist()
         self.lowest = [-each for each in deepest]
-        self.error, self.at_rounding = 0.0, []
-        for index, residual in enumerate(residuals):
-            peak = max(self.peaks[index], self.highest[index], deepest[index], _TINY)
-            allowed = tolerance * peak
-            if deepest[index] > self.floors[index] * peak:
+        self.new_peaks = list(map(max, self.highest, deepest))
+        worst, negative, at_rounding = 0.0, [], []
+        for index, peak in enumerate(map(max, self.peaks, self.new_peaks)):
+            allowed = tolerance * peak + TINY
+            if deepest[index] > self.floors[index] * peak + TINY:
+                negative.append(index)
                 # Go on until it is plain whether the solution is negative or only the iterate.
                 allowed = min(allowed, 0.1 * deepest[index])
-            error = residual / allowed if residual < math.inf else math.inf
-            if 1 < error < math.inf and corrections[index] <= _ROUNDING * peak:
-                self.at_rounding.append(index)
-            elif error > self.error:
-                self.error, self.culprit = error, index
+            error = residuals[index] / allowed if residuals[index] < math.inf else math.inf
+            if changes and 1 < error < math.inf and changes[0][index] <= _ROUNDING * peak:
+                at_rounding.append(index)
+            elif error > worst:
+                worst, self.culprit = error, index
+        self.error, self.negative, self.at_rounding = worst, negative, at_rounding

@@ -56,7 +56,7 @@ class Stepper:
         """After the scheme has been started afresh."""
         if self._tolerance is not None:
             equations, scheme = self._equations, self._scheme
-            fastest = equations.nodes.max(equations.kernel.extremes([scheme.rates]).max(axis=0))
+            fastest = equations.nodes.max(equations.kernel.extremes([scheme.before]).max(axis=0))
             lifetimes = [
                 peak / rate
                 for peak, rate in zip(scheme.peaks, fastest.tolist(), strict=True)
@@ -80,10 +80,12 @@ class Stepper:
             step = (stop - t) / count
             end = stop if count == 1 else t + step
             self._equations.set_time(just_before_stop if count == 1 else end)
-            floors = [
-                max(floor, -low / peak) if low < 0 else floor
-                for floor, low, peak in zip(control.floors, scheme.lowest, scheme.peaks, strict=True)
-            ]
+            floors = control.floors
+            if min(scheme.lowest) < 0:
+                floors = [
+                    max(floor, -low / peak) if low < 0 else floor
+                    for floor, low, peak in zip(floors, scheme.lowest, scheme.peaks, strict=True)
+                ]
             stage = scheme.stage(step, theta, floors, extrapolate=extrapolate)
             if not self._solver.solve(stage, statistics):
                 if not self._solver.try_harder(stage):
@@ -91,13 +93,13 @@ class Stepper:
                     if failures > 2 * _MOST_HALVINGS or step < 1e-13 * max(self._span, abs(t)):
                         raise self._failure(stage, t, step)
                     control.proposal, theta = (step, 1.0) if theta < 1 else (step / 2, self._theta)
-            elif negative := self._negative(stage):
+            elif stage.negative:
                 if theta < 1:
                     theta = 1.0
                 elif undershoots < _HALVINGS_FOR_POSITIVITY:
                     undershoots, control.proposal, theta = undershoots + 1, step / 2, self._theta
                 else:
-                    for index in negative:
+                    for index in stage.negative:
                         control.floors[index] = max(1e3 * floors[index], 1e-6)
                     undershoots, control.proposal, theta = 0, before_undershoots, self._theta
             elif self._is_accurate(stage, step, theta):
@@ -106,14 +108,6 @@ class Stepper:
                 raise self._failure(stage, t, step)
             extrapolate, control.successes = False, 0
             statistics.steps_rejected += 1
-
-    def _negative(self, stage: Stage) -> list[int]:
-        return [
-            index
-            for index, low in enumerate(stage.lowest)
-            if low < -1e-290
-            and -low > stage.floors[index] * max(stage.peaks[index], stage.highest[index], -low)
-        ]
 
     def _is_accurate(self, stage: Stage, step: float, theta: float) -> bool:
         """Also proposes the next step."""

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from petsc4py import PETSc
 
 from dolfepi.solve.mesh.equations import Equations
@@ -10,7 +11,9 @@ from dolfepi.solve.mesh.kernel import State
 from dolfepi.solve.mesh.options import SolverOptions
 from dolfepi.solve.mesh.stage import Stage
 
-_REASON = PETSc.SNES.ConvergedReason
+_CONVERGED = PETSc.SNES.ConvergedReason.CONVERGED_FNORM_RELATIVE
+_DIVERGED_MAX_IT = PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT
+_DIVERGED_DTOL = PETSc.SNES.ConvergedReason.DIVERGED_DTOL
 
 
 class NodalSweeps:
@@ -20,6 +23,8 @@ class NodalSweeps:
 
     def __init__(self, equations: Equations, options: SolverOptions, tolerance: float) -> None:
         self._equations, self._tolerance, self._comm = equations, tolerance, equations.nodes.comm
+        self._others = self._comm if self._comm.size > 1 else None
+        self.expected = 1
         self._iterates = equations.halo.new_state(), equations.halo.new_state()
         self._vectors: dict[State, Any] = {}
         self._snes = PETSc.SNES().createPython(_Iteration(self), self._comm)
@@ -47,31 +52,46 @@ class NodalSweeps:
         return stage.error <= 1
 
     def iterate(self, snes: Any) -> None:
+        """Sweeps are judged only from the count that the last step needed: that saves a pass and a reduction each.
+
+        The guess itself is never judged. Accepting it would freeze a seed too small to show in the residual.
+        """
         stage, kernel, halo = self._stage, self._equations.kernel, self._equations.halo
-        state, reason, best = stage.solution, _REASON.DIVERGED_MAX_IT, (math.inf, 0)
-        for iteration in range(self._most_iterations + 1):
-            following = self._iterates[iteration % 2]
+        state, reason, best = stage.solution, _DIVERGED_MAX_IT, (math.inf, 0)
+        iteration, next_check = 0, min(self.expected, self._most_iterations)
+        halo.fill(state)
+        while iteration < self._most_iterations:
+            previous, state = state, self._iterates[iteration % 2]
+            kernel.improve(stage.h, previous, stage.known, state)
             halo.fill(state)
-            measures = kernel.sweep(stage.h, state, stage.known, following, stage.rates)
-            # The guess itself is never accepted: that would freeze a seed too small to show in the residual.
-            if iteration:
-                stage.judge(measures, self._tolerance, self._comm)
-                if self._is_watched:
-                    snes.monitor(iteration, stage.error * self._tolerance)
-                if stage.error <= 1:
-                    reason = _REASON.CONVERGED_FNORM_RELATIVE
-                    stage.evaluated = state
-                    kernel.end_step(stage.known, stage.h, stage.rates, stage.solution)
-                    break
-                if stage.error < 0.5 * best[0]:
-                    best = stage.error, iteration
-                if stage.error == math.inf or iteration > best[1] + 12:
-                    reason = _REASON.DIVERGED_DTOL
-                    break
-            state = following
+            iteration += 1
+            if iteration < next_check:
+                continue
+            measures = kernel.evaluate(stage.h, state, stage.known, stage.solution)
+            if iteration > max(self.expected, 2):
+                measures = np.vstack([measures, kernel.extremes([state, previous], [1.0, -1.0]).max(axis=0)])
+            stage.judge(measures, self._tolerance, self._others)
+            if self._is_watched:
+                snes.monitor(iteration, stage.error * self._tolerance)
+            if stage.error <= 1:
+                reason, stage.evaluated, stage.has_flow_totals = _CONVERGED, state, True
+                self._learn(stage, iteration)
+                break
+            if stage.error < 0.5 * best[0]:
+                best = stage.error, iteration
+            if stage.error == math.inf or iteration > best[1] + 12:
+                reason = _DIVERGED_DTOL
+                break
+            next_check = min(iteration + 1 + iteration // 6, self._most_iterations)
         stage.iterations += iteration
         snes.setIterationNumber(iteration)
         snes.setConvergedReason(reason)
+
+    def _learn(self, stage: Stage, iterations: int) -> None:
+        stiffness = stage.h * self._equations.stiffness
+        gain = min(max(stiffness / (1 + stiffness), 0.03), 0.7)  # of one sweep
+        spare = 0 if stage.error > gain else 1 + iterations // 3 if stage.error < 1e-3 else 1
+        self.expected = max(1, iterations - spare)
 
     def close(self) -> None:
         for each in (self._snes, *self._vectors.values()):

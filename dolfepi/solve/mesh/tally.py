@@ -39,6 +39,7 @@ class Tally:
         declared, self._equations, self._nodes = problem.declared, equations, equations.nodes
         self._nodal = list(nodal_flows(problem))
         self._latest, self._sums = (State(self._nodes.owned, 0, len(self._nodal) or 1) for _ in range(2))
+        self._scratch = equations.halo.new_state()
         self._assembled = [name for name in declared.flow_names if name not in self._nodal]
         rates = [
             sum(guard_zero_over_zero(flow.rate) for flow in declared.flows if flow.name == name)
@@ -61,14 +62,28 @@ class Tally:
 
     def reset(self, accumulated: Array | None = None) -> None:
         rows = len(self._nodes.areas)
-        self._sums.values[:] = self._latest.values[:] = 0
+        if self._nodes.domain.regions:
+            self._sums.values[:] = self._latest.values[:] = 0
+        self._latest_totals, self._summed_totals = [0.0] * len(self._nodal), [0.0] * len(self._nodal)
         self._latest_integrals, self._pending = np.zeros((2, rows, len(self._assembled)))
         self._accumulated = np.zeros((rows, len(self._order))) if accumulated is None else accumulated
 
-    def add_step(self, state: State, old_weight: float = 0.0, new_weight: float = 0.0) -> None:
-        """Weigh the flows at the previous call's state and at this one. With no weights, only take note of this one."""
-        if self._nodal:
-            self._equations.kernel.accumulate(state, old_weight, new_weight, self._latest, self._sums)
+    def add_step(
+        self, state: State, old_weight: float = 0.0, new_weight: float = 0.0, *, is_evaluated: bool = False
+    ) -> None:
+        """Weigh the flows at the previous call's state and at this one. With no weights, only take note of this one.
+
+        `is_evaluated` says that the kernel's `flow_totals` are this state's already.
+        """
+        kernel = self._equations.kernel
+        if self._nodal and self._nodes.domain.regions:
+            kernel.accumulate(state, old_weight, new_weight, self._latest, self._sums)
+        elif self._nodal:
+            if not is_evaluated:
+                kernel.rates(state, self._scratch)
+            before, self._latest_totals = self._latest_totals, kernel.flow_totals.tolist()
+            for index, total in enumerate(self._latest_totals):
+                self._summed_totals[index] += old_weight * before[index] + new_weight * total
         if self._flow_integrals is not None:
             self._equations.binding.set_state(state)
             integrals = self._flow_integrals.evaluate()
@@ -77,10 +92,14 @@ class Tally:
 
     def flows(self) -> Array:
         """Since the start, over the domain and then each region."""
-        sums = self._sums.values.reshape(self._sums.values.shape[::-1])[: len(self._nodal)]
-        recent = np.hstack([self._nodes.integrate(sums.T), self._pending])
-        self._accumulated = self._accumulated + self._nodes.sum(recent)[:, self._order]
-        self._sums.values[:] = self._pending[:] = 0
+        nodal = np.array([self._summed_totals])
+        if self._nodes.domain.regions:
+            sums = self._sums.values.reshape(self._sums.values.shape[::-1])[: len(self._nodal)]
+            nodal, sums[:] = self._nodes.integrate(sums.T), 0
+        self._accumulated = (
+            self._accumulated + self._nodes.sum(np.hstack([nodal, self._pending]))[:, self._order]
+        )
+        self._summed_totals, self._pending[:] = [0.0] * len(self._nodal), 0
         return self._accumulated
 
     def rows(self, state: State) -> Array:
