@@ -13,8 +13,8 @@ from dolfepi.inference.fitting.calibration import calibrate
 from dolfepi.inference.fitting.observations import read_observations
 from dolfepi.inference.fitting.result import FORMAT, Comparison, Fit, check_folder, write_folder
 from dolfepi.inference.fitting.solves import Solves
-from dolfepi.inference.fitting.unknowns import find_unknowns
-from dolfepi.parallel import on_root, together
+from dolfepi.inference.fitting.unknowns import check_reported, find_unknowns
+from dolfepi.parallel import ending_together, on_root, one_thread, together, world
 from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
 from dolfepi.solve.starting import start_simulation
@@ -30,6 +30,7 @@ def fit(
     free: str | Sequence[str],
     flows: Literal["cumulative", "period"] | None = None,
     columns: str | Sequence[str] | Mapping[str, str] = (),
+    reported: Mapping[str, str] | None = None,
     likelihood: Literal["least-squares", "poisson", "negative-binomial"] = "least-squares",
     bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
     starts: int | None = None,
@@ -49,17 +50,19 @@ def fit(
 
     `free` names parameters, variables, compartments (their initial values) or dotted keys of the scenario.
     `columns` picks what is compared, or maps the model's names to the table's headings. `flows` says whether
-    named flows are running totals or counts per period. `starts` is 4, or 1 on a mesh, unless given.
+    named flows are running totals or counts per period. `reported` maps a name in the model to the variable
+    that holds the share of it which is seen. `starts` is 4, or 1 on a mesh, unless given.
     Files are written only to a folder given as `output`; `force` replaces a fit that is there.
     `progress(solves, error)` is called on rank 0 after each solve, with the least relative error so far.
     """
-    began, comm, path = time.perf_counter(), comm or MPI.COMM_WORLD, Path(data).expanduser()
+    began, comm, path = time.perf_counter(), world(comm), Path(data).expanduser()
     _check_options(flows, likelihood, starts, seed)
     options = TableOptions(encoding, separator, decimal, dates, sheet)
     wanted = dict(columns) if isinstance(columns, Mapping) else {name: name for name in _names(columns)}
     with together(comm):
         problem = Problem(as_scenario(scenario, overrides))
         problem, unknowns, notes = find_unknowns(problem, _names(free), bounds or {})
+        check_reported(problem, reported or {})
     folder = None if output is None else Path(output).expanduser()
     if folder is not None:
         inputs = [
@@ -69,8 +72,9 @@ def fit(
         ]
         on_root(comm, lambda: check_folder(folder, inputs, force=force))
 
-    with start_simulation(problem, comm) as simulation:
-        solves, notes = Solves(simulation, comm), [*simulation.facts()["notes"], *problem.notes(), *notes]
+    with ending_together(comm), start_simulation(problem, comm) as simulation, one_thread():
+        solves = Solves(simulation, comm, reported or {})
+        notes = [*simulation.facts()["notes"], *problem.notes(), *notes]
 
         def work() -> tuple[dict[str, Any], Comparison]:
             observations = read_observations(

@@ -48,6 +48,10 @@ def register(app: typer.Typer) -> None:
                 "--column", "NAME[=HEADING]", "Compare only this; or what a wide table holds. Repeatable."
             ),
         ] = None,
+        reported: Annotated[
+            list[str] | None,
+            _option("--reported", "NAME=VARIABLE", "The data show only this share of NAME. Repeatable."),
+        ] = None,
         likelihood: Annotated[
             str, _option("--likelihood", "NAME", "least-squares (the default), poisson or negative-binomial.")
         ] = "least-squares",
@@ -81,7 +85,8 @@ def register(app: typer.Typer) -> None:
             data,
             free=",".join(free),
             flows=cast("Any", flows),
-            columns=dict(map(_column, columns or ())),
+            columns=dict(map(_pair, columns or ())),
+            reported=dict(map(_pair, reported or ())),
             likelihood=cast("Any", likelihood),
             bounds=dict(map(_bounds, bounds or ())),
             starts=starts,
@@ -102,7 +107,7 @@ def register(app: typer.Typer) -> None:
             print(f"Plot: {Path(found.files['plot']).absolute()}\nFitted scenario: {found.files['scenario']}")
 
 
-def _column(text: str) -> tuple[str, str]:
+def _pair(text: str) -> tuple[str, str]:
     name, _, heading = text.partition("=")
     return name.strip(), heading.strip() or name.strip()
 

@@ -15,7 +15,7 @@ from dolfepi.inference.fitting.unknowns import Unknowns
 _REACH = math.log(5)  # of the further starts, where no bound says otherwise
 _ROUGH_TRIALS, _MOST_TRIALS = 25, 100
 _ADAPTATIONS = 4
-_SAME_PLACE = 0.03
+_SAME_CURVE = 0.01  # starts that come this near each other's predictions share the rest of the search
 
 
 @dataclass(frozen=True)
@@ -42,14 +42,15 @@ def search(predictor: Predictor, likelihood: Likelihood, starts: int, seed: int)
             ends.append(None)
             continue
         near = _descend(predictor, rough, values, 1e-2, _ROUGH_TRIALS).values
-        point = unknowns.point(near)
-        end = next((end for seen, end in visited if np.abs(point - seen).max() < _SAME_PLACE), None)
+        curve = predictor(near)
+        assert curve is not None
+        end = next((end for seen, end in visited if predictor.effect(curve - seen, seen) < _SAME_CURVE), None)
         if end is None:
             # The user's own start may be better than where the rough measure leads.
             candidates = (near, values) if place == 0 else (near,)
             near = min(candidates, key=lambda each: _cost(predictor, likelihood, each))
             end = _descend(predictor, likelihood, near)
-            visited.append((point, end))
+            visited.append((curve, end))
         ends.append(end)
     if not visited:
         raise SolveError(
@@ -109,12 +110,16 @@ def _descend(
     def residuals(place: Array) -> Array:
         predicted = predictor(values_at(place))
         # From a point that gives no numbers, SciPy retreats to a shorter step.
-        return np.full(len(predictor.data), np.inf) if predicted is None else misfit.residuals(predicted)[0]
+        found = np.full(len(predictor.data), np.inf) if predicted is None else misfit.residuals(predicted)[0]
+        return np.append(found, np.zeros(len(place)))
 
     def jacobian(place: Array) -> Array:
         predicted = predictor(values_at(place))
         assert predicted is not None
-        return misfit.residuals(predicted)[1][:, None] * predictor.jacobian(values_at(place))
+        slopes = misfit.residuals(predicted)[1][:, None] * predictor.jacobian(values_at(place))
+        # A slight damping, which moves no optimum, keeps the search from wandering where the data are blind.
+        lengths = np.linalg.norm(slopes, axis=0)
+        return np.vstack([slopes, np.diag(np.maximum(1e-4 * lengths, 1e-7 * lengths.max()))])
 
     with np.errstate(all="ignore"):
         found = least_squares(

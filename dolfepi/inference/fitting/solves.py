@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dolfepi.errors import DolfepiError, SolveError
+from dolfepi.inference.fitting.unknowns import constant
 from dolfepi.parallel import on_root, together
 from dolfepi.solve.simulation import Simulation
 
@@ -22,7 +23,9 @@ _FEWEST_STEPS = 20_000
 class Solves:
     """Rank 0 decides what to solve, so that rounding cannot send the ranks' searches different ways."""
 
-    def __init__(self, simulation: Simulation, comm: MPI.Intracomm) -> None:
+    def __init__(self, simulation: Simulation, comm: MPI.Intracomm, reported: Mapping[str, str]) -> None:
+        """`reported` names, for some of the model's columns, the variable that holds the share which is seen."""
+        self._reported = reported
         self.simulation, self.problem = simulation, simulation.problem
         self.count = self.failures = 0
         self.warnings: list[str] = []  # of the last solve that was examined
@@ -99,6 +102,10 @@ class Solves:
             )
             if examine and place % max(1, len(times) // 10) == 0:
                 simulation.examine()
+        for name, share in self._reported.items():
+            found[:, :, problem.declared.columns.index(name)] *= constant(
+                problem.values[share], problem, share
+            )
         if self._most_steps == np.inf:
             self._most_steps = max(_PATIENCE * simulation.statistics.steps, _FEWEST_STEPS)
         if examine:

@@ -153,16 +153,31 @@ def _written_out(problem: Problem, key: tuple[str, ...], name: str) -> Problem:
         parts = [problem.values[each] for each in problem.declared.parameters[entry].defaults]
     else:
         parts = [problem.values[entry]]
-    numbers = [_constant(part, problem, name) for part in parts]
+    numbers = [constant(part, problem, f"--free {name}") for part in parts]
     return problem.changed({_dotted(key[:2]): numbers if len(numbers) > 1 else numbers[0]})
 
 
-def _constant(value: Value, problem: Problem, name: str) -> float:
+def check_reported(problem: Problem, reported: Mapping[str, str]) -> None:
+    for name, share in reported.items():
+        option = f"--reported {name}={share}"
+        if name not in problem.declared.columns:
+            raise InputError(
+                f"{option}: the model has no '{name}'. {suggest(name, problem.declared.columns)}"
+            )
+        if share not in problem.settings.variables:
+            raise InputError(
+                f"{option}: write NAME=VARIABLE, with the share under [variables]. "
+                f"{suggest(share, problem.settings.variables, 'variables')}"
+            )
+        constant(problem.values[share], problem, option)
+
+
+def constant(value: Value, problem: Problem, option: str) -> float:
     environment = Environment(problem.values, Sites(), problem.start)
     needs = environment.needs(value.needs)
     if "t" in needs or is_spatial(needs):
         raise InputError(
-            f"--free {name}: this varies in {'time' if 't' in needs else 'space'} ({value.where}), and a fit "
+            f"{option}: this varies in {'time' if 't' in needs else 'space'} ({value.where}), and a fit "
             "changes single numbers. Name a number in [variables], use it in the expression, and free that."
         )
     return float(environment.evaluate(value))
