@@ -46,6 +46,13 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     return comm.bcast(result) if comm.size > 1 else result  # type: ignore[return-value]
 
 
+def wait_for_all(comm: MPI.Comm) -> None:
+    """A barrier that leaves the processor to the ranks that still have work."""
+    request = comm.Ibarrier()
+    while not request.Test():
+        time.sleep(0.002)
+
+
 def world(comm: MPI.Intracomm | None = None) -> MPI.Intracomm:
     """`comm` if given, or else all ranks, once it is sure that the launcher made one job of them."""
     if comm is not None:

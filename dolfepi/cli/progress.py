@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TextIO
 
 _MOST_SECONDS_BETWEEN_LINES = 60.0
 
@@ -43,11 +44,13 @@ def progress_display(name: str) -> Iterator[Callable[[float, float, float], None
         yield show
 
 
-def log(line: str) -> None:
+def log(line: str, stream: TextIO | None = None) -> None:
+    stream = stream or sys.stdout
     try:
-        print(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {line}", flush=True)
+        stream.write(f"{datetime.datetime.now():%Y-%m-%d %H:%M:%S} {line}\n")
+        stream.flush()
     except OSError:  # a run outlives its log
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def time_left(spent: float, done: float, to_do: float) -> str:

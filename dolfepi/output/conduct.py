@@ -3,7 +3,7 @@
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,16 @@ from dolfepi.output.resuming import Resumption, plan_resumption
 from dolfepi.output.watch import Limits, Watch, name_of
 from dolfepi.parallel import describe, ending_together, on_root, one_thread
 from dolfepi.scenario.problem import Problem
+from dolfepi.solve.simulation import Simulation
 from dolfepi.solve.starting import start_simulation
+
+
+def start_afresh(problem: Problem, comm: MPI.Intracomm) -> Simulation:
+    if problem.kind == "mesh" and "petsc4py.PETSc" not in sys.modules:
+        import petsc4py
+
+        petsc4py.init(["dolfepi", "-no_signal_handler"])  # or it would take SIGTERM for a crash
+    return start_simulation(problem, comm)
 
 
 def conduct(
@@ -34,6 +43,7 @@ def conduct(
     force: bool,
     finish: Callable[[], None],
     progress: Progress | None = None,
+    start: Callable[[Problem, MPI.Intracomm], AbstractContextManager[Simulation]] = start_afresh,
 ) -> None:
     """Collective. Rank 0 calls `finish` once the results are whole, even if they were so already."""
 
@@ -49,9 +59,7 @@ def conduct(
         return replace(plan, warnings=warnings + plan.warnings)
 
     def solve(plan: Resumption | None) -> None:
-        if problem.kind == "mesh":
-            _start_petsc()
-        with start_simulation(problem, comm) as simulation, one_thread():
+        with start(problem, comm) as simulation, one_thread():
             recorder = Recorder(simulation, folder, comm, record)
             if heard := comm.allreduce(job.signal_heard(), op=MPI.MAX):
                 raise Stopped(
@@ -80,11 +88,3 @@ def conduct(
         if plan is None or not plan.is_finished:
             solve(plan)
         on_root(comm, finish)
-
-
-def _start_petsc() -> None:
-    """Left to itself, PETSc takes SIGTERM for a crash."""
-    if "petsc4py.PETSc" not in sys.modules:
-        import petsc4py
-
-        petsc4py.init(["dolfepi", "-no_signal_handler"])

@@ -17,6 +17,10 @@ _RESULTS = ("totals.csv", "probes.csv", "regions.csv", "fields.xdmf", "report.ht
 _SECONDS_TO_DIE = 2.0  # the ranks of a job that was just killed may still hold its lock
 
 
+class FolderInUse(InputError):
+    """Another job holds the folder's lock."""
+
+
 def default_folder(scenario_name: str) -> Path:
     return Path("runs") / scenario_name.replace("/", "-")
 
@@ -29,7 +33,7 @@ def claimed(folder: Path) -> Iterator[list[str]]:
             folder.mkdir(parents=True, exist_ok=True)
             has_locks = stack.enter_context(locked(folder / ".lock", _SECONDS_TO_DIE))
         except BlockingIOError:
-            raise InputError(
+            raise FolderInUse(
                 f"{folder}: another job is writing here. Wait for it to end, or choose another folder with -o."
             ) from None
         except FileExistsError:

@@ -1,5 +1,6 @@
 """run.json: what was run, and how it went."""
 
+import functools
 import json
 import math
 import platform
@@ -11,6 +12,7 @@ from typing import Any
 from dolfepi import __version__
 from dolfepi.errors import DolfepiError
 from dolfepi.model.describe import Writer, parameter_texts
+from dolfepi.model.terms import Terms
 from dolfepi.output.directory import FORMAT, read_record
 from dolfepi.output.files import replace_text
 from dolfepi.scenario.problem import Problem
@@ -21,17 +23,33 @@ _LIBRARIES = ("dolfinx", "ufl", "petsc4py", "mpi4py", "numpy", "scipy", "sympy")
 
 def describe_problem(problem: Problem) -> dict[str, Any]:
     """The part of the record that is known before the first step."""
-    declared, writer, scenario = problem.declared, Writer(problem.terms), problem.scenario.to_dict()
+    declared, scenario = problem.declared, problem.scenario.to_dict()
+    model, defaults = _describe_model(problem.terms, transport=problem.kind == "mesh")
     if not isinstance(scenario["model"], str):
         scenario["model"] = None  # built in code
-    values = parameter_texts(declared, writer) | {
-        name: _as_text(given) for name, given in problem.settings.parameters.items()
-    }
+    values = defaults | {name: _as_text(given) for name, given in problem.settings.parameters.items()}
     parameters = [
         {"name": name, "value": values[name], "doc": each.doc} for name, each in declared.parameters.items()
     ]
     for name, given in problem.settings.variables.items():
         parameters.append({"name": name, "value": _as_text(given), "doc": "defined by the scenario"})
+    loaded = [name for name in _LIBRARIES if name in sys.modules]
+    return {
+        "name": problem.scenario.name,
+        "description": problem.settings.description,
+        "kind": problem.kind,
+        "start_date": problem.origin,
+        "model": model | {"parameters": parameters},
+        "scenario": scenario,
+        "versions": {"dolfepi": __version__, "python": platform.python_version()}
+        | {name: sys.modules[name].__version__ for name in loaded},
+    }
+
+
+@functools.lru_cache(maxsize=1)  # the runs of a sweep share their terms
+def _describe_model(terms: Terms, *, transport: bool) -> tuple[dict[str, Any], dict[str, str]]:
+    """The model, and its parameters' defaults as text."""
+    declared, writer = terms.declared, Writer(terms)
     flows = [
         {key: getattr(flow, key) for key in ("source", "target", "name", "infection")}
         | {"latex": writer.latex(flow.rate)}
@@ -39,28 +57,15 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     ]
     model = {key: getattr(declared, key) for key in ("name", "description", "time_unit", "length_unit")} | {
         "compartments": list(declared.compartments),
-        "infected": problem.terms.infected,
-        "parameters": parameters,
+        "infected": terms.infected,
         "flows": flows,
         "quantities": [
             {"name": name, "total": each.total, "latex": writer.latex(each.expression)}
             for name, each in declared.quantities.items()
         ],
-        "equations": {
-            name: writer.equation(name, transport=problem.kind == "mesh") for name in declared.compartments
-        },
+        "equations": {name: writer.equation(name, transport=transport) for name in declared.compartments},
     }
-    loaded = [name for name in _LIBRARIES if name in sys.modules]
-    return {
-        "name": problem.scenario.name,
-        "description": problem.settings.description,
-        "kind": problem.kind,
-        "start_date": problem.origin,
-        "model": model,
-        "scenario": scenario,
-        "versions": {"dolfepi": __version__, "python": platform.python_version()}
-        | {name: sys.modules[name].__version__ for name in loaded},
-    }
+    return model, parameter_texts(declared, writer)
 
 
 def describe_progress(simulation: Simulation) -> dict[str, Any]:

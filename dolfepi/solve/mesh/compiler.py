@@ -126,7 +126,10 @@ def compile_library(recipe: str, source: Callable[[], str], comm: MPI.Comm) -> c
 
 def compile_form(form: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
     def options(folder: Path) -> dict[str, object]:
-        return {"cache_dir": folder, "cffi_extra_compile_args": ["-O2", "-g0", "-fno-math-errno", *_NATIVE]}
+        return {
+            "cache_dir": folder,
+            "cffi_extra_compile_args": ["-O2", "-g0", "-w", "-fno-math-errno", *_NATIVE],
+        }
 
     def build(folder: Path) -> None:
         try:
@@ -141,6 +144,7 @@ def compile_form(form: ufl.Form, comm: MPI.Comm) -> dolfinx.fem.Form:
             ) from error
 
     recipe = f"{form.signature()} {dolfinx.__version__} {ffcx.__version__} {platform.python_version()}"
+    recipe += str(options(Path()))
     with together(comm):
         folder = _built("forms", recipe, build)
     return dolfinx.fem.form(form, jit_options=options(folder), jit_comm=MPI.COMM_SELF)
