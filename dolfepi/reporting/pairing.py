@@ -21,8 +21,9 @@ def labelled(runs: Sequence[RunFolder]) -> dict[str, RunFolder]:
     if count > 1:
         raise InputError(f"{path}: this run is given twice. Give each run once.")
     labels, depth = [str(run.info["name"]) for run in runs], 0
-    if len(runs) > 1 and len({label.rpartition("/")[0] for label in labels}) == 1:
-        labels = [label.rpartition("/")[2] for label in labels]  # without the model that all share
+    model = f"{runs[0].model['name']}/"
+    if len(runs) > 1 and all(label.startswith(model) for label in labels):
+        labels = [label.removeprefix(model) for label in labels]
     while len(set(labels)) < len(runs):
         depth += 1
         labels = ["/".join(run.path.resolve().parts[-depth:]) for run in runs]

@@ -20,7 +20,10 @@ HEIGHTS = {
 @pytest.fixture
 def six(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return [patch_run(tmp_path / name, name=f"malaria/{name}", height=each) for name, each in HEIGHTS.items()]
+    return [
+        patch_run(tmp_path / name, name=f"malaria/{name}", height=each, model=model(name="malaria"))
+        for name, each in HEIGHTS.items()
+    ]
 
 
 def test_two_policies_in_three_seasons_take_one_command(six, tmp_path):

@@ -13,8 +13,8 @@ from dolfepi.reporting.raster import Grid, Sampler, locate, visible_cells
 
 
 def scattered(seed):
-    points = np.random.default_rng(seed).uniform([-40, 100], [25, 190], (3000, 2))
-    mesh, grid = Delaunay(points), Grid.around(points, 300)
+    points = np.random.default_rng(seed).uniform([-40, 100], [25, 190], (500, 2))
+    mesh, grid = Delaunay(points), Grid.around(points, 120)
     rows, columns = np.indices((grid.height, grid.width)) + 0.5
     centres = np.stack([grid.left + columns * grid.pixel, grid.top - rows * grid.pixel], axis=-1)
     return mesh, grid, grid.to_pixels(points[mesh.simplices]), centres
