@@ -12,7 +12,8 @@ from dolfepi.parallel import on_root, together
 from dolfepi.scenario.schema import Holds, Point, RasterKeys
 from dolfepi.scenario.sites import Sites
 
-_BALANCING_ROUNDS = 30
+_BALANCING_ROUNDS = 200
+_LARGEST_MISCOUNT = 0.01
 # A raster's coast is not the outline's; past this share of the area, a gap is no longer a matter of coasts.
 _LARGEST_GAP = 0.1
 
@@ -73,21 +74,57 @@ class MeshSites(Sites):
                 "Use regions that tile the mesh."
             )
 
-        def spread(per_region: Array) -> Array:
-            per_cell = np.zeros(len(cover))
-            for value, cells in zip(per_region, regions.values(), strict=True):
-                per_cell[cells] = value
-            return nodes.average(per_cell * nodes.cell_areas)
-
         if holds != "count":
-            return spread(given)
-        # Nodes on a border are shared, so a dense region leaks into its neighbours. Scale that back.
-        densities = given / nodes.areas[1:]
-        for _ in range(_BALANCING_ROUNDS if (given >= 0).all() and given.any() else 0):
-            reached = nodes.sum(nodes.integrate(spread(densities)))[1:]
-            densities *= np.divide(given, reached, out=np.ones(len(given)), where=reached > 0)
-            densities *= given.sum() / (densities @ nodes.areas[1:])
-        return spread(densities)
+            return self._spread(given)
+        field = self._spread(given / nodes.areas[1:])
+        if (given >= 0).all() and given.any():
+            field = min(self._balanced(given), field, key=lambda each: self._misplaced(each, given).sum())
+        errors = self._misplaced(field, given)
+        # An empty region is judged by the mean count.
+        shares = errors / np.where(given != 0, np.abs(given), np.abs(given).mean() or 1.0)
+        if shares.max() > _LARGEST_MISCOUNT:
+            worst = int(shares.argmax())
+            self.warn(
+                f"{where}: the mesh is too coarse to keep each region's count: '{list(regions)[worst]}' holds "
+                f"{self._counts(field)[worst]:.6g}, not {given[worst]:.6g}. The total is kept. Lower [domain] size."
+            )
+        return field
+
+    def _spread(self, per_region: Array, coverage: Array | None = None) -> Array:
+        """At each node, the mean of the regions around it."""
+        nodes, per_cell = self.nodes, np.zeros(len(self.nodes.cell_areas))
+        for value, cells in zip(per_region, nodes.domain.regions.values(), strict=True):
+            per_cell[cells] = value
+        return nodes.average(per_cell * nodes.cell_areas, coverage)
+
+    def _counts(self, field: Array) -> Array:
+        return self.nodes.sum(self.nodes.integrate(field))[1:]
+
+    def _misplaced(self, field: Array, counts: Array) -> Array:
+        return np.abs(self._counts(field) - counts)
+
+    def _balanced(self, counts: Array) -> Array:
+        """A field that gives each region its count, by iterative scaling.
+
+        Nodes on a border are shared. They start from the harmonic mean of their regions' densities, since with
+        the plain mean a city would leak into its neighbours.
+        """
+        nodes, covered = self.nodes, np.zeros(len(self.nodes.cell_areas))
+        for cells in nodes.domain.regions.values():
+            covered[cells] = nodes.cell_areas[cells]
+        filled, logarithms = counts > 0, np.zeros(len(counts))
+        with np.errstate(divide="ignore", over="ignore"):
+            start = nodes.average(covered) / self._spread(nodes.areas[1:] / np.abs(counts), covered)
+        for _ in range(_BALANCING_ROUNDS):
+            field = np.nan_to_num(start * np.exp(self._spread(logarithms, covered)))
+            reached = self._counts(field)[filled]
+            if not reached.all():  # a region has no node that is not also an empty one's
+                return self._spread(counts / nodes.areas[1:])
+            changes = np.log(counts[filled] / reached)
+            logarithms[filled] = np.clip(logarithms[filled] + changes, -300, 300)
+            if np.abs(changes).max() < 1e-12:
+                break
+        return field * (counts.sum() / nodes.sum(nodes.integrate(field))[0])
 
     def from_raster(self, path: Path, keys: RasterKeys, where: str) -> Array:
         from dolfepi.data.rasters import integrate_raster, raster_extent

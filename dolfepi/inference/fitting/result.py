@@ -94,7 +94,7 @@ class Fit(Mapping[str, Any]):
     def __str__(self) -> str:
         width = max(map(len, [*self.estimates, *self.columns]))
         lines = [
-            f"{self.name} fitted to {self.observations:,} values by {self.likelihood} "
+            f"{self.name}: a fit to {self.observations:,} values by {self.likelihood} "
             f"({self.solves:,} solves, {self.seconds:.1f} s)",
             f"  {'':{width}} {'estimate':>12}  95% interval",
         ]
