@@ -153,7 +153,8 @@ class Problem:
             taken = name == "t" or name in self._model.parameters or name in self._model.compartments
             if taken or not name.isidentifier():
                 raise InputError(
-                    f"{self.where('variables', name)}: choose a name of letters, digits and _ that the model does not use."
+                    f"{self.where('variables', name)}: choose a name that the model does not use, "
+                    "made of letters, digits and _."
                 )
         return {
             name: self.builder.build(given, ("variables", name))

@@ -121,7 +121,7 @@ def folder_of(scenario: Scenario) -> Path:
 
 
 def file_of(scenario: Scenario, written: str) -> Path:
-    """A path as the scenario gives it. One that is not beside the scenario may be in the working folder, if overridden."""
+    """A path is relative to the scenario; one typed in an override may be relative to the working folder."""
     path = Path(written.replace("\\", "/")).expanduser()
     beside = scenario._folder / path
     typed = any(

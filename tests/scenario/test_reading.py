@@ -70,8 +70,8 @@ def test_arithmetic(text, expected):
         "S",
         "1j",
         "a[0]",
-    ]
-    + ["(" * 3000 + "1" + ")" * 3000, "+".join("1" * 4000), "1" * 20000],
+        *["(" * 3000 + "1" + ")" * 3000, "+".join("1" * 4000), "1" * 20000],
+    ],
     ids=lambda text: text[:20],
 )
 def test_what_is_not_arithmetic_is_refused(text):

@@ -215,3 +215,31 @@ def test_a_failed_solve_names_the_time_and_keeps_the_rows(tmp_path, rate, time, 
     result = dolfepi.open(tmp_path)
     assert result.info["status"] == "failed"
     assert result.totals["t"].iloc[-1] >= 0.6
+
+
+@pytest.mark.parametrize("boundary", [{}, {"boundary": {"S": {"value": 1}}}])
+def test_a_few_tiny_cells_neither_slow_the_sweeps_nor_change_the_answer(tmp_path, boundary):
+    corners = [(0, 0), (5, 0), (5.005, 0), (5.01, 0), (10, 0), (10, 10), (0, 10)]
+    lines = [f"Point({n + 1}) = {{{x}, {y}, 0, 1}};" for n, (x, y) in enumerate(corners)]
+    lines += [f"Line({n + 1}) = {{{n + 1}, {(n + 1) % 7 + 1}}};" for n in range(7)]
+    lines += [
+        "Curve Loop(1) = {1:7};",
+        "Plane Surface(1) = {1};",
+        "Mesh.MeshSizeExtendFromBoundary = 0;",
+        "Mesh.MeshSizeMax = 0.7;",
+    ]
+    (tmp_path / "notch.geo").write_text("\n".join(lines) + "\n")
+    sections = {
+        "domain": {"mesh": tmp_path / "notch.geo"},
+        "time": {"end": 20, "step": 0.1},
+        "boundary": boundary,
+    }
+    sections |= {"model": sir(), "initial": {"S": 1, "I": FOCUS}}
+    with (
+        solved(**sections) as swept,
+        solved(**sections, solver={"petsc_options": {"pc_type": "lu"}}) as direct,
+    ):
+        assert swept.equations.stiffest > 100 * swept.equations.stiffness
+        assert swept.statistics.solvers == ["nodal Newton"]
+        assert swept.statistics.newton_iterations < 8 * swept.statistics.steps
+        assert np.abs(swept.state - direct.state).max() < 1e-5

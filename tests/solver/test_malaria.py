@@ -1,5 +1,7 @@
 """The malaria model against its thesis's figures and an independent finite-difference solution."""
 
+import itertools
+
 import numpy as np
 import pytest
 from solving import solved, started, totals
@@ -47,7 +49,7 @@ def test_the_two_paths_meet_at_second_order_in_space():
 @pytest.mark.parametrize("mass", ["lumped", "consistent"])
 def test_each_path_is_second_order_in_time(mass):
     results = [rectangle(1, step, mass) for step in (0.2, 0.1, 0.05, 0.025)]
-    gaps = [np.abs(a / b - 1).max() for a, b in zip(results, results[1:], strict=False)]
+    gaps = [np.abs(a / b - 1).max() for a, b in itertools.pairwise(results)]
     assert np.log2(np.divide(gaps[:-1], gaps[1:])) == pytest.approx(2, abs=0.1)
 
 

@@ -154,7 +154,7 @@ def test_petsc_options_reach_the_solver(tmp_path):
     assert "ksp_tpye" in done.stderr
     swept = dolfepi.run("malaria/rectangle", tmp_path / "b", overrides=SMALL)
     assert dolfepi.open(tmp_path / "a").totals.to_numpy() == pytest.approx(swept.totals.to_numpy(), rel=1e-6)
-    with pytest.raises(InputError, match="petsc_options.*nonsense"):
+    with pytest.raises(InputError, match=r"petsc_options.*nonsense"):
         dolfepi.run(
             "malaria/rectangle", tmp_path / "c", overrides=[*SMALL, "solver.petsc_options=-pc_type nonsense"]
         )

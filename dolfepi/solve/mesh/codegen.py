@@ -186,5 +186,6 @@ def _block_solve(size: int, pattern: Sequence[tuple[int, int]]) -> str:
             f" - a{k}_{column} * x[{column}]" for column in range(k + 1, size) if (k, column) in filled
         )
         lines.append(f"x[{k}] = (x[{k}]{later}) * a{k}_{k};")
-    signature = "double block_solve(const double *j, const double *steps, const double *own, double *x, double least_pivot)"
+    arrays = "const double *j, const double *steps, const double *own, double *x"
+    signature = f"double block_solve({arrays}, double least_pivot)"
     return _function(signature, [*lines, "return smallest;"])

@@ -1,5 +1,9 @@
 """A model discretised in space: mass · du/dt = rates(u, t), with each term on the path that it was sorted to."""
 
+import math
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import sympy
 from numpy.typing import NDArray
@@ -63,10 +67,12 @@ class Equations:
         self.kernel.set_fixed(self.is_fixed)
         self.needs = names_in(*reactions.rates, *reactions.flows) | self.transport.needs
         self.needs |= self.assembled.needs if self.assembled else frozenset()
+        self.moves = [terms.moves(name) for name in self.binding.compartments]
         self.transport_follows_state = bool(self.transport.needs & set(self.binding.compartments))
-        self.stiffness = (
-            0.0  # the mean rate at which linear transport empties a node, for the fastest compartment
-        )
+        # The rate at which linear transport empties a node: a typical one, and this rank's fastest.
+        self.stiffness = self.stiffest = 0.0
+        self.loads = 0
+        self._pattern: tuple[Any, ...] | None = None
 
     @property
     def is_nodal(self) -> bool:
@@ -75,7 +81,7 @@ class Equations:
 
     def load(self, problem: Problem, environment: Environment) -> None:
         """Take all values from a problem with the same terms."""
-        self.environment = environment
+        self.environment, self.loads = environment, self.loads + 1
         self._fixed: list[tuple[NDArray[np.intp], int, Value]] = [
             (side, self.binding.compartments.index(each.compartment), each.value)
             for each, side in zip(problem.fixed, self._sides, strict=True)
@@ -104,8 +110,14 @@ class Equations:
         if transport.update(self.environment):
             self.kernel.set_transport(transport)
             self.kernel.set_source(transport.source)
-            emptying = self.nodes.sum(transport.diagonals.sum(axis=1))
-            self.stiffness = float(emptying.max(initial=0)) / self.nodes.index_map.size_global
+            self._measure_stiffness()
+
+    def _measure_stiffness(self) -> None:
+        emptying = self.transport.diagonals.max(axis=0, initial=0)
+        self.stiffest = float(emptying.max(initial=0))
+        # A geometric mean, because a few tiny cells would dominate the plain one.
+        logarithms, count = self.nodes.sum([np.log(emptying[emptying > 0]).sum(), (emptying > 0).sum()])
+        self.stiffness = math.exp(logarithms / count) if count else 0.0
 
     def _on_side(self, value: Value, side: NDArray[np.intp]) -> Array | float:
         result = self.environment.evaluate(value)
@@ -143,38 +155,56 @@ class Equations:
     def jacobian(self, state: State, h: float, mass: float = 1.0) -> Entries:
         """This rank's rows of `mass` · mass − h ∂rates/∂u, numbered node · compartments + compartment.
 
-        A pair may be listed more than once. A row with a boundary value is that of the identity.
+        A pair may be listed more than once. A row with a boundary value is that of the identity. The arrays of rows
+        and of columns are the same objects for as long as the pattern lasts.
         """
-        count, numbers, transport = self.count, self.halo.global_numbers, self.transport
-        own, every = numbers[: self.nodes.owned] * count, np.arange(count)
-        parts: list[Entries] = []
+        transport, unknowns = self.transport, self.nodes.owned * self.count
+        first = self.nodes.index_map.local_range[0] * self.count
         if self.mass is not None:
-            rows, columns = (
-                np.add.outer(each * count, every).ravel() for each in (self.mass.rows, self.mass.columns)
-            )
-            parts.append((rows, columns, np.repeat(mass * self.mass.values, count)))
+            parts = [np.repeat(mass * self.mass.values, self.count)]
         else:
-            for (row, column), entries in zip(self.kernel.pattern, self.kernel.jacobian(state), strict=True):
-                parts.append((own + row, own + column, -h * entries))
-            parts += [(own + each, own + each, np.full(len(own), mass)) for each in every]
+            parts = [-h * self.kernel.jacobian(state).ravel(), np.full(unknowns, mass)]
             for entries, uses in zip(transport.operators, transport.uses, strict=True):
-                kept = np.flatnonzero(entries)
-                rows, columns = own[transport.rows[kept]], numbers[transport.columns[kept]] * count
-                parts += [(rows + each, columns + each, h * entries[kept]) for each in np.flatnonzero(uses)]
-        first = self.nodes.index_map.local_range[0] * count
+                parts += [h * entries[self.kernel.kept | transport.is_diagonal]] * uses.sum()
+        assembled = []
         if self.assembled is not None:
             self.halo.fill(state)
             self.binding.set_state(state)
             rows, columns, values = self.assembled.jacobian()
-            parts.append((rows, columns, h * values / self.row_mass[(rows - first) // count, 0]))
-        if self.is_fixed is not None:
-            fixed = self.is_fixed.ravel()
-            parts = [
-                (rows, columns, np.where(fixed[rows - first], 0, values)) for rows, columns, values in parts
-            ]
-            parts.append((first + np.flatnonzero(fixed), first + np.flatnonzero(fixed), np.ones(fixed.sum())))
-        rows, columns, values = (np.concatenate(each) for each in zip(*parts, strict=True))
+            assembled.append((rows, columns))
+            parts.append(h * values / self.row_mass[(rows - first) // self.count, 0])
+        fixed = np.empty(0, dtype=int) if self.is_fixed is None else first + np.flatnonzero(self.is_fixed)
+        values = np.concatenate([*parts, np.ones(len(fixed))])
+        moving = transport.uses.sum(axis=1).tolist(), transport.uses.nonzero()[1].tolist()
+        if self._pattern is None or self._pattern[0] is not self.kernel.kept or self._pattern[1] != moving:
+            rows, columns = (
+                np.concatenate(each) for each in zip(*self._places(), *assembled, (fixed, fixed), strict=True)
+            )
+            overruled = np.flatnonzero(np.isin(rows[: len(rows) - len(fixed)], fixed))
+            self._pattern = self.kernel.kept, moving, rows, columns, overruled
+        _, _, rows, columns, overruled = self._pattern
+        values[overruled] = 0
         return rows, columns, values
+
+    def _places(self) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
+        """The rows and columns of the Jacobian's entries, but for the assembled terms'."""
+        numbers, transport, every = (
+            self.halo.global_numbers * self.count,
+            self.transport,
+            np.arange(self.count),
+        )
+        own = numbers[: self.nodes.owned]
+        if self.mass is not None:
+            rows, columns = (
+                np.add.outer(each * self.count, every).ravel() for each in (self.mass.rows, self.mass.columns)
+            )
+            yield rows, columns
+            return
+        yield from ((own + row, own + column) for row, column in self.kernel.pattern)
+        yield from ((own + each, own + each) for each in every)
+        kept = self.kernel.kept | transport.is_diagonal
+        rows, columns = own[transport.rows[kept]], numbers[transport.columns[kept]]
+        yield from ((rows + each, columns + each) for each in transport.uses.nonzero()[1])
 
     def close(self) -> None:
         self.transport.close()

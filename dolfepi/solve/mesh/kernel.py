@@ -98,7 +98,7 @@ class Kernel:
         addresses = np.array([row.ctypes.data for row in self._fields], dtype=np.uintp)
         self._point_at(inputs=self._inputs, fields=addresses, weights=np.ascontiguousarray(weights))
         self._timed: list[tuple[NDArray[Any], int, str]] = []
-        self._kept: NDArray[np.bool_] | None = None
+        self.kept: Any = None  # marks the transport's entries off the diagonal that are not zero
         self.guard = np.zeros(self.count)  # an iterate above it does not jump below zero
         measures = np.zeros(3 * self.count + len(reactions.flows))
         self._extremes, self.flow_totals = (
@@ -129,8 +129,8 @@ class Kernel:
     def set_transport(self, transport: "Transport") -> None:
         """Lay the matrices out in slices of rows, without the entries that are zero in all of them."""
         kept = transport.operators.any(axis=0) & ~transport.is_diagonal
-        if self._kept is None or not np.array_equal(kept, self._kept):
-            self._kept, rows, padded = kept, transport.rows[kept], self._system.padded_nodes
+        if self.kept is None or not np.array_equal(kept, self.kept):
+            self.kept, rows, padded = kept, transport.rows[kept], self._system.padded_nodes
             lengths = np.bincount(rows, minlength=padded)
             widths = lengths.reshape(-1, _SLICE).max(axis=1)
             starts = np.concatenate([[0], np.cumsum(widths)])

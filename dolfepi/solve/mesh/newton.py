@@ -41,7 +41,7 @@ class NewtonKrylov:
         self._f = self._x.duplicate()
         self._snes: Any = None
         self._matrix: Any = None
-        self._pattern: tuple[Any, Any] = (None, None)
+        self._rows: Any = None
         self.name = ""
         self.krylov_iterations = 0
         self.reset()
@@ -56,8 +56,8 @@ class NewtonKrylov:
     def solve(self, stage: Stage) -> bool:
         self._stage, equations = stage, self._equations
         guess = stage.solution.own.copy()
-        sizes = equations.nodes.max(equations.kernel.extremes([stage.solution]).max(axis=0))
-        sizes = np.maximum(sizes, equations.nodes.max(equations.kernel.extremes([stage.known]).max(axis=0)))
+        extremes = [equations.kernel.extremes([each]) for each in (stage.solution, stage.known)]
+        sizes = equations.nodes.max(np.vstack(extremes).max(axis=0))
         if not np.isfinite(sizes).all():
             stage.error, stage.culprit = math.inf, int(np.argmin(np.isfinite(sizes)))
             return False
@@ -170,12 +170,11 @@ class NewtonKrylov:
         if self._needs_matrix or self._needs_preconditioner:
             equations, count = self._equations, self._equations.count
             rows, columns, values = equations.jacobian(self._iterate, self._stage.h)
-            values *= np.outer(1 / self._scales, self._scales)[rows % count, columns % count]
-            same = np.array_equal(rows, self._pattern[0]) and np.array_equal(columns, self._pattern[1])
-            if equations.nodes.max(not same):
-                self._pattern = rows.astype(PETSc.IntType), columns.astype(PETSc.IntType)
-                matrix.setPreallocationCOO(*(each.copy() for each in self._pattern))
+            if equations.nodes.max(rows is not self._rows):
+                self._rows, self._pairs = rows, (rows % count * count + columns % count).astype(np.uint16)
+                matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
                 self._ksp.getPC().setReusePreconditioner(False)
+            values *= np.outer(1 / self._scales, self._scales).take(self._pairs)
             matrix.setValuesCOO(values)
             self._matrix_h = self._stage.h
         self._needs_matrix = self._needs_preconditioner = False

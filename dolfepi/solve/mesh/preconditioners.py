@@ -37,8 +37,7 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
         "pc_fieldsplit_type": "additive",
         "pc_fieldsplit_block_size": equations.count,
     }
-    for index, name in enumerate(equations.binding.compartments):
-        moves = equations.binding.terms.moves(name)
+    for index, moves in enumerate(equations.moves):
         own = {"pc_type": "jacobi"} if not moves else direct if is_small else _multigrid(nodes, stiffness)
         if equations.count == 1:
             split = own

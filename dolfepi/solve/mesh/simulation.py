@@ -23,7 +23,7 @@ from dolfepi.solve.mesh import checks
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.resolution import thinnest_front
 from dolfepi.solve.mesh.scheme import DEPTH, ThetaScheme
-from dolfepi.solve.mesh.solvers import StageSolver
+from dolfepi.solve.mesh.solvers import Habits, StageSolver
 from dolfepi.solve.mesh.stepper import Control, Stepper
 from dolfepi.solve.mesh.tally import Tally
 from dolfepi.solve.simulation import Observation, Simulation, Snapshot, Statistics
@@ -172,17 +172,21 @@ class MeshSimulation(Simulation):
         if width < cell:
             enough = 0.9 * width * self.nodes.degree
             found.append(
-                f"The front of {carrier} is about {width:.2g} {unit} wide, and the nodes are {cell:.2g} {unit} apart, so "
-                f"its speed is an artefact of the mesh. [domain] size = {enough:.2g} would resolve it."
+                f"The front of {carrier} is about {width:.2g} {unit} wide, and the nodes are {cell:.2g} {unit} "
+                f"apart, so its speed is an artefact of the mesh. [domain] size = {enough:.2g} would resolve it."
             )
         for name, low, high in zip(
             self.problem.declared.compartments, statistics.minimum, statistics.maximum, strict=True
         ):
             if low < -_UNDERSHOOT * high:
-                causes = "an outflow that does not vanish with it, strong anisotropy, cross diffusion or obtuse cells"
+                cause = (
+                    "an outflow that does not vanish with it, strong anisotropy, cross diffusion or obtuse cells"
+                    if self.equations.lumped
+                    else "consistent mass at a steep front"
+                )
                 found.append(
-                    f"{name} fell to {low:.3g} (its peak is {high:.3g}), which shorter steps did not cure. It was not "
-                    f"clipped. The usual cause is {causes if self.equations.lumped else 'consistent mass at a steep front'}."
+                    f"{name} fell to {low:.3g} (its peak is {high:.3g}), which shorter steps do not cure. "
+                    f"It was not clipped. The usual cause is {cause}."
                 )
         if statistics.steps_damped > max(10, 0.2 * statistics.steps):
             found.append(
@@ -198,11 +202,10 @@ class MeshSimulation(Simulation):
             "is_at_jump": self._is_at_jump,
             "ages": scheme.ages,
             "slope": [scheme.scale, scheme.keep],
-            "expected_sweeps": self._solver.expected_sweeps,
             "peaks": scheme.peaks,
             "lowest": scheme.lowest,
             "control": asdict(self._stepper.control),
-            "sweeps_fail_from": self._solver.sweeps_fail_from,
+            "habits": asdict(self._solver.habits),
             "flows": self._tally.flows().tolist(),
             "thinnest": list(self._thinnest),
             "statistics": statistics | {key: statistics[key].tolist() for key in ("minimum", "maximum")},
@@ -219,9 +222,8 @@ class MeshSimulation(Simulation):
         self.t, self._thinnest = facts["t"], tuple(facts["thinnest"])
         scheme.ages, scheme.peaks, scheme.lowest = facts["ages"], facts["peaks"], facts["lowest"]
         scheme.scale, scheme.keep = facts["slope"]
-        self._solver.expected_sweeps = facts["expected_sweeps"]
         self._stepper.control = Control(**facts["control"])
-        self._solver.sweeps_fail_from = facts["sweeps_fail_from"]
+        self._solver.habits = Habits(**facts["habits"])
         for key, value in facts["statistics"].items():
             setattr(self.statistics, key, np.array(value) if key in ("minimum", "maximum") else value)
         # A run that is extended may have ended on a jump.

@@ -1,6 +1,7 @@
 """Pick the solver for each step."""
 
 import math
+from dataclasses import dataclass
 
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.mesh.equations import Equations
@@ -12,6 +13,15 @@ from dolfepi.solve.simulation import Statistics
 
 # A sweep gains s/(1 + s) at s = h · stiffness, and is so much cheaper than a Krylov iteration that it wins up to here.
 _STIFFEST_FOR_SWEEPS = 6.0
+
+
+@dataclass
+class Habits:
+    """What earlier steps taught; a checkpoint keeps it."""
+
+    sweeps: int = 1  # that the next step is expected to need
+    failures: int = 0  # of the sweeps
+    steps_without_sweeps: int = 0
 
 
 class StageSolver:
@@ -28,20 +38,22 @@ class StageSolver:
         self.reset()
 
     def reset(self) -> None:
-        self.sweeps_fail_from = math.inf
-        self.expected_sweeps = 1
+        self.habits = Habits()
         if self._newton is not None:
             self._newton.reset()
 
     def solve(self, stage: Stage, statistics: Statistics) -> bool:
-        equations, stiffness = self._equations, stage.h * self._equations.stiffness
+        equations, habits = self._equations, self.habits
+        is_mild = stage.h * equations.stiffness <= _STIFFEST_FOR_SWEEPS
+        self._was_swept = self._may_sweep and is_mild and not habits.steps_without_sweeps
         solver: NodalSweeps | NewtonKrylov
-        if self._may_sweep and stiffness <= _STIFFEST_FOR_SWEEPS and stage.h < self.sweeps_fail_from:
-            self._sweeps = self._sweeps or NodalSweeps(equations, self._options[0], self._tolerance or 1e-7)
-            solver = self._sweeps
-            solver.expected = self.expected_sweeps
+        if self._was_swept:
+            solver = self._sweeps = self._sweeps or NodalSweeps(
+                equations, self._options[0], self._tolerance or 1e-7
+            )
+            solver.expected = habits.sweeps
             solved = solver.solve(stage)
-            self.expected_sweeps = solver.expected
+            habits.sweeps = solver.expected
         else:
             # Tighter, because these iterates depend on the partition, and with consistent mass conservation on them.
             tolerance = self._tolerance or (1e-9 if equations.lumped else 1e-10)
@@ -49,23 +61,23 @@ class StageSolver:
             before = solver.krylov_iterations
             solved = solver.solve(stage)
             statistics.krylov_iterations += solver.krylov_iterations - before
+            habits.steps_without_sweeps = max(habits.steps_without_sweeps - 1, 0) if solved else 0
         statistics.newton_iterations += stage.iterations
         if solved and solver.name not in statistics.solvers:
             statistics.solvers.append(solver.name)
-            for name in set(self._options[0].unused()) & set(self._options[1].unused()):
+            for name in sorted(set(self._options[0].unused()) & set(self._options[1].unused())):
                 statistics.warn(
                     f"{self._options[0].where}: PETSc did not use the option {name}. Check its spelling."
                 )
         return solved
 
     def try_harder(self, stage: Stage) -> bool:
-        """After a failure: whether there is a surer solver for this step, which is then used from now on."""
-        stiffness = stage.h * self._equations.stiffness
-        was_swept = self._may_sweep and stiffness <= _STIFFEST_FOR_SWEEPS and stage.h < self.sweeps_fail_from
-        if was_swept and stiffness > 0.1 and stage.error < math.inf:
-            self.sweeps_fail_from = 0.99 * stage.h
-            return True
-        return False
+        """After a failure: whether there is a surer solver for this step. It stays for longer each time."""
+        if not self._was_swept or stage.h * self._equations.stiffness < 0.1 or stage.error == math.inf:
+            return False
+        self.habits.failures += 1
+        self.habits.steps_without_sweeps = min(self.habits.failures, 100)
+        return True
 
     def close(self) -> None:
         for each in (self._sweeps, self._newton, *self._options):

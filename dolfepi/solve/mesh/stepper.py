@@ -158,7 +158,13 @@ class Stepper:
 
     def _failure(self, stage: Stage, t: float, step: float) -> SolveError:
         name, peak = self._names[stage.culprit], self._scheme.peaks[stage.culprit]
-        if stage.error == math.inf:
+        environment, nodes = self._equations.environment, self._equations.nodes
+        inputs = sorted(environment.needs(self._equations.needs) & environment.values.keys())
+        broken = [each for each in inputs if nodes.max(not np.isfinite(environment.lookup(each)).all())]
+        if stage.error == math.inf and broken:
+            cause = f"{name} became not a number"
+            advice = f"The cause is a value that is no longer finite: {environment.values[broken[0]].where}."
+        elif stage.error == math.inf:
             cause = f"{name} became infinite or not a number"
             advice = (
                 "Look in its equation for a division by zero, or a root or logarithm of a negative number."

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.kernel import State
 from dolfepi.solve.mesh.options import SolverOptions
+from dolfepi.solve.mesh.small_cells import SmallCells
 from dolfepi.solve.mesh.stage import Stage
 
 _CONVERGED = PETSc.SNES.ConvergedReason.CONVERGED_FNORM_RELATIVE
@@ -25,11 +26,12 @@ class NodalSweeps:
         self._equations, self._tolerance, self._comm = equations, tolerance, equations.nodes.comm
         self._others = self._comm if self._comm.size > 1 else None
         self.expected = 1
+        self._small_cells = SmallCells(equations)
         self._iterates = equations.halo.new_state(), equations.halo.new_state()
         self._vectors: dict[State, Any] = {}
         self._snes = PETSc.SNES().createPython(_Iteration(self), self._comm)
         self._snes.setFunction(self._residual, self._vector(equations.halo.new_state()))
-        options.configure(self._snes, {"snes_max_it": 200})
+        options.configure(self._snes, {"snes_max_it": 300})
         self._most_iterations = self._snes.getTolerances()[3]
         self._is_watched = bool(options.users)
 
@@ -48,7 +50,11 @@ class NodalSweeps:
 
     def solve(self, stage: Stage) -> bool:
         self._stage = stage
+        self._small_cells.prepare(stage.h, stage.solution)
         self._snes.solve(None, self._vector(stage.solution))
+        if stage.error > 1:
+            self.expected = 1
+            self._small_cells.forget()
         return stage.error <= 1
 
     def iterate(self, snes: Any) -> None:
@@ -59,10 +65,12 @@ class NodalSweeps:
         stage, kernel, halo = self._stage, self._equations.kernel, self._equations.halo
         state, reason, best = stage.solution, _DIVERGED_MAX_IT, (math.inf, 0)
         iteration, next_check = 0, min(self.expected, self._most_iterations)
+        stiffness = stage.h * self._equations.stiffness
         halo.fill(state)
         while iteration < self._most_iterations:
             previous, state = state, self._iterates[iteration % 2]
             kernel.improve(stage.h, previous, stage.known, state)
+            self._small_cells.correct(previous, state)
             halo.fill(state)
             iteration += 1
             if iteration < next_check:
@@ -75,11 +83,11 @@ class NodalSweeps:
                 snes.monitor(iteration, stage.error * self._tolerance)
             if stage.error <= 1:
                 reason, stage.evaluated, stage.has_flow_totals = _CONVERGED, state, True
-                self._learn(stage, iteration)
+                self._learn(stage.error, stiffness, iteration)
                 break
             if stage.error < 0.5 * best[0]:
                 best = stage.error, iteration
-            if stage.error == math.inf or iteration > best[1] + 12:
+            if stage.error == math.inf or iteration > best[1] + 12 + 4 * stiffness:
                 reason = _DIVERGED_DTOL
                 break
             next_check = min(iteration + 1 + iteration // 6, self._most_iterations)
@@ -87,10 +95,9 @@ class NodalSweeps:
         snes.setIterationNumber(iteration)
         snes.setConvergedReason(reason)
 
-    def _learn(self, stage: Stage, iterations: int) -> None:
-        stiffness = stage.h * self._equations.stiffness
-        gain = min(max(stiffness / (1 + stiffness), 0.03), 0.7)  # of one sweep
-        spare = 0 if stage.error > gain else 1 + iterations // 3 if stage.error < 1e-3 else 1
+    def _learn(self, error: float, stiffness: float, iterations: int) -> None:
+        gain = max(stiffness / (1 + stiffness), 0.03)  # of one sweep
+        spare = int(math.log(error + 1e-12) / math.log(gain))
         self.expected = max(1, iterations - spare)
 
     def close(self) -> None:
