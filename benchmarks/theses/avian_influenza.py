@@ -11,9 +11,12 @@ ring's reference is a finite-volume and Fourier solution, extrapolated to zero c
 ERRATA = [
     "It solves on a flat strip in (r, θ), without the 1/r terms of diffusion on a ring. The `strip_*` scenarios do "
     "the same; the others use the true ring.",
-    "Its limits for the endemic state (S, I, M = 0.11, 0.2, 0.005) break the ratio M = 0.2 I that its equations force.",
-    "Its formula for the time of arrival is printed with the wrong sign before the logarithm; its code has the right one.",
-    "That formula gives a speed, not a diffusivity. [Estimates](estimate.md) reports one from squared distances beside it.",
+    "Its limits for the endemic state (S, I, M = 0.11, 0.2, 0.005) break the ratio M = 0.2 I that its "
+    "equations force.",
+    "Its formula for the time of arrival is printed with the wrong sign before the logarithm; its code "
+    "has the right one.",
+    "That formula gives a speed, not a diffusivity. [Estimates](estimate.md) reports one from squared "
+    "distances beside it.",
 ]
 
 WELL_MIXED = ("domain=none", "boundary=none", "output=none", "initial={S = 0.8, I = 0.1}")

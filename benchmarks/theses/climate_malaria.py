@@ -10,13 +10,15 @@ mosquito a head. A whole state is (S_H, I_H, R_H, S_M, E_M, I_M)."""
 ERRATA = [
     "The thesis's R0 leaves out the number of mosquitoes a head, about 39 at the start, so it is no threshold: at "
     "k = 2 it is below 1 and the cases grow 16-fold.",
-    "l, a probability, serves as a daily rate of loss from E_M. It is kept, since the published figures rest on it.",
+    "l, a probability, serves as a daily rate of loss from E_M. It is kept, since the published figures "
+    "rest on it.",
     "The final A, B and C give mosquitoes 9,113 days of life, and births do not depend on their number. Both are kept. "
     "With the original A, B and C they fall to a few dozen rather than die out.",
     "The frequencies are labelled per month but act per day: the seasons last 369.6 and 314.2 days.",
     "The biting rate is printed with the mean temperature for its threshold. The survival of eggs and pupae is "
     "defined only in the notebooks.",
-    "The 'equilibrium' at k = 10 is the state on day 1825, and the values beside it come from an SIR formula that does not apply.",
+    "The 'equilibrium' at k = 10 is the state on day 1825, and the values beside it come from an SIR "
+    "formula that does not apply.",
     "The peak of 41% for L2 does not follow from the final parameters.",
     "mu_H was derived from net growth, yet serves as both the birth and the death rate. It is kept.",
     "The thesis's earlier drafts of the model have other equations and values, and are not reproduced.",

@@ -11,7 +11,8 @@ dissertation, Instituto de Biociências de Botucatu, UNESP. Models `dengue` (sce
 two waves of `p2`, i sinks to 2.7e-55."""
 ERRATA = [
     "Some systems apply the travel matrix to shares, which does not conserve people. The system in counts is used.",
-    "Patch sizes drift when the infected travel less than the others. N stays the fixed size in births and incidence.",
+    "Patch sizes drift when the infected travel less than the others. N stays the fixed size in births "
+    "and incidence.",
     "The table of local R0 and the figures' captions disagree on Lambda. The captions are followed.",
     "In T1, R0 is said to rise as the infected travel more. It falls from 0.84 to 0.56 when all of them do.",
     "One equation for the vectors of patch 2 reads the infected people of patch 1.",

@@ -15,7 +15,8 @@ ERRATA = [
     "The printed parameters do not give Table 10. Those of the `table10_*` scenarios match three of its cases within "
     "0.6%, and the other three only in part.",
     "The tables print the wet season's beta_M ten times larger than the text does. The text is followed.",
-    "Its R0 is the square of the spectral radius, and its equation 3.15 has a wrong power of the mosquitoes' death rate.",
+    "Its R0 is the square of the spectral radius, and its equation 3.15 has a wrong power of the "
+    "mosquitoes' death rate.",
     "The mosquitoes' birth rate follows a sine in one chapter and a cosine in another.",
     "Its mesh has no scale. On the real province its diffusivities move a front by some 10 km in a season.",
     "Its fit to the rainfall has no phase, and its two coefficients do not follow from its data.",

@@ -11,15 +11,21 @@ SOURCE = """T. B. de Mendonça (2006), *Estudo da dinâmica da transmissão de m
 Universidade de São Paulo. Model `oliva_sallum`, in months. States are (S, I_1, I_2), and the multiplier is over 12
 months."""
 ERRATA = [
-    "The infectious shares f are never tabulated. Both pairs of printed products give 0.75 and 0.6, held constant here.",
+    "The infectious shares f are never tabulated. Both pairs of printed products give 0.75 and 0.6, held "
+    "constant here.",
     "The mosquitoes' equations name a second biting rate that has no value. The one rate per species, used "
     "throughout, gives the published levels.",
-    "The abundances V are called periodic, but the published levels are those of constant ones. `s1` adds a season.",
-    "The linearised matrix is misprinted twice: once with another letter for eps, once with one death rate for both species.",
-    "eps is a rate, though described as a share cured. No time unit is printed; the 120-month horizon suggests months.",
-    "The text has insecticide lower f too, and the tables do not; the tables are followed. They round V_1 down to 89 and 44.",
+    "The abundances V are called periodic, but the published levels are those of constant ones. `s1` adds "
+    "a season.",
+    "The linearised matrix is misprinted twice: once with another letter for eps, once with one death "
+    "rate for both species.",
+    "eps is a rate, though described as a share cured. No time unit is printed; the 120-month horizon "
+    "suggests months.",
+    "The text has insecticide lower f too, and the tables do not; the tables are followed. They round V_1 "
+    "down to 89 and 44.",
     "The printed Runge–Kutta code halves the increment in its fourth stage, which costs about 1% early in A1.",
-    "S falls by 10.2% in A2 and 52.3% in A9, not 11% and 53%. In A1, 83% and 65% of the mosquitoes are infected, not half.",
+    "S falls by 10.2% in A2 and 52.3% in A9, not 11% and 53%. In A1, 83% and 65% of the mosquitoes are "
+    "infected, not half.",
     "The infected mosquitoes stay below V(t) only while V falls no faster than they die, which goes unsaid.",
 ]
 

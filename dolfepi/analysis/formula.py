@@ -91,6 +91,11 @@ class _Symbols:
                 renamed[symbol(name)] = symbol(numbered)
                 self.values[numbered] = float(np.ravel(value)[site % np.size(value)])
         self._healthy = {symbol(name): 0 for name in setting.problem.terms.infected}
+        # R0 exists only while nothing is imported, so a rate of import that is 0 has no place in it.
+        for state, rate in zip(self.formulas.states, self.formulas.rates, strict=True):
+            if state in self._healthy:
+                imports = names_in(sympy.sympify(rate.xreplace(self._healthy))) & set(self.formulas.inputs)
+                self._healthy |= {symbol(name): 0 for name in imports if not np.any(given[name])}
 
     def evaluate(self, expression: sympy.Expr) -> float:
         at = {symbol(name): sympy.Float(value) for name, value in self.values.items()}

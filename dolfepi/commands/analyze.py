@@ -64,13 +64,14 @@ def analyze(
     )
     if critical is not None:
         blank.update({"critical_parameter": critical, "critical": {}})
+    if problem.kind == "mesh":
+        # Importing PETSc is collective, so it has to come before rank 0 builds a mesh alone.
+        from dolfepi.analysis.spatial import add_spatial
     picture = on_root(comm, lambda: _map_file(problem, map))
     with together(comm):
         mixed = _well_mixed(problem, blank) if comm.rank == 0 else None
     result = on_root(comm, lambda: _survey(mixed, blank, period) if mixed else blank)
     if problem.kind == "mesh":
-        from dolfepi.analysis.spatial import add_spatial
-
         add_spatial(problem, mixed, result, picture, comm)
     return result
 
