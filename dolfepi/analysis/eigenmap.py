@@ -52,7 +52,7 @@ def _draw(points: Array, cells: Any, panels: dict[str, Array], result: Analysis,
     across = 7 if shape < 0.6 else 4.2
     figure = Figure(figsize=(across * columns + 1.5, across * shape * rows + 1.3), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
-    mesh = Triangulation(*points.T, cells)
+    mesh = Triangulation(points[:, 0], points[:, 1], cells)
     cell, side = np.nonzero(mesh.neighbors < 0)
     outline = points[np.column_stack([mesh.triangles[cell, side], mesh.triangles[cell, (side + 1) % 3]])]
     for each, (name, field) in zip(axes, panels.items(), strict=True):

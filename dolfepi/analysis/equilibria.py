@@ -108,8 +108,16 @@ class Search:
         return [np.zeros_like(infected), infected, *parts[:_MOST_GROUPS]]
 
     def _closed(self, support: Any) -> Any:
-        """With every compartment that those in `support` fill."""
-        while (more := ~support & (self.setting.rates(support * self._generic()) > 0)).any():
+        """Without the infected that nothing in `support` feeds, and with every compartment that it fills."""
+        setting = self.setting
+        while True:
+            state = support * self._generic()
+            slopes = setting.jacobian(state) * (1 - np.eye(self._size))
+            fed = (slopes[:, support & setting.infected] > 0).any(axis=1) | (self._gains(state) > 0)
+            if not (starved := support & setting.infected & ~fed).any():
+                break
+            support = support & ~starved
+        while (more := ~support & (setting.rates(support * self._generic()) > 0)).any():
             support = support | more
         return support
 
@@ -153,13 +161,15 @@ class Search:
                 return None
         return None
 
+    def _gains(self, state: Array) -> Array:
+        equations, t = self.setting.equations, self.setting.t
+        return self._infections(equations.densities(t, state), equations.inputs(t)).ravel()
+
     def _keep(self, state: Array | None) -> None:
         if state is None:
             return
-        setting, equations = self.setting, self.setting.equations
-        gains = self._infections(equations.densities(setting.t, state), equations.inputs(setting.t))
-        compared = ~setting.passive
-        if gains.min() >= 0 and not any(
+        compared = ~self.setting.passive
+        if self._gains(state).min() >= 0 and not any(
             np.allclose(state[compared], other[compared], rtol=1e-4, atol=0) for other in self.found
         ):
             self.found.append(state)

@@ -64,7 +64,8 @@ def r0_formula(setting: Setting, state: Array, r0: float, *, settled: bool) -> F
         return None
     if settled and r0 > 0 and setting.sites == 1:
         with _given_up_after(_SECONDS):
-            solved = _tidy(found.in_state.xreplace(symbols.disease_free()))
+            solution = symbols.disease_free()
+            solved = _tidy(_radius(*(each.xreplace(solution) for each in symbols.matrices())))
             if math.isclose(symbols.evaluate(solved), r0, rel_tol=1e-6):
                 found.in_parameters = solved
     found.symbols = {
@@ -177,8 +178,8 @@ def _radius(F: sympy.Matrix, V: sympy.Matrix) -> sympy.Expr | None:
     if None in radii:
         return None
     long = {name: expression for expression, name in short.items()}
-    radii = [each.xreplace(long) for each in radii if each != 0]
-    return sympy.Max(*radii, evaluate=False) if len(radii) > 1 else sympy.Add(*radii)
+    found = [sympy.sympify(each).xreplace(long) for each in radii if each != 0]
+    return sympy.Max(*found, evaluate=False) if len(found) > 1 else sympy.Add(*found)
 
 
 def _named(entry: sympy.Expr, short: dict[sympy.Expr, sympy.Expr]) -> sympy.Expr:

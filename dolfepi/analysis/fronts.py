@@ -69,7 +69,7 @@ def _downwind(tensors: Array, winds: Array) -> Array:
         return winds[strengths.argmax()] / strengths.max()
     total = tensors.sum(axis=0)
     sizes, axes = np.linalg.eigh(total + total.T)
-    return np.array([1.0, 0.0]) if np.isclose(*sizes, rtol=1e-9, atol=0) else axes[:, 1]
+    return np.array([1.0, 0.0]) if np.isclose(sizes[0], sizes[1], rtol=1e-9, atol=0) else axes[:, 1]
 
 
 def _least_speed(growth: Array, rate: float, spread: Array, drift: Array) -> float:

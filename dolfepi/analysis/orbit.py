@@ -123,7 +123,7 @@ class Orbit:
             basis.append(answer / rest)
         slopes, vectors = slopes[:count, :count], np.array(basis[:count]).T
         growth = np.linalg.eigvals(slopes).real.max()
-        self._attracts = growth < -1e-6 and not _is_closed(self.setting, self._part, state)
+        self._attracts = bool(growth < -1e-6) and not _is_closed(self.setting, self._part, state)
         periods = min(_LONGEST_LEAP, 0.9 / growth) if growth > 0 else _LONGEST_LEAP
         leap = np.zeros(len(state))
         while True:

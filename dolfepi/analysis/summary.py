@@ -10,14 +10,14 @@ _MOST_NODES = 30_000
 _STEPS = 4000  # for a well-mixed model; a step on patches costs more
 
 
-def thresholds_for_report(problem: Problem, nodes: int | None = None) -> dict[str, float]:
+def thresholds_for_report(problem: Problem, nodes: int = 0) -> dict[str, float]:
     """`r0` and `r0_initial`, as `analyze` gives them, where they apply and are quick to get. It never raises.
 
     It needs no other rank. On a mesh it builds that again, for the means, unless there are too many `nodes`.
     """
     found: dict[str, float] = {}
     infects = any(flow.infection for flow in problem.declared.flows)
-    if not infects or (problem.kind == "mesh" and not (nodes or _guess_nodes(problem)) <= _MOST_NODES):
+    if not infects or (problem.kind == "mesh" and nodes > _MOST_NODES):
         return found
     # A finished run must not fail over a figure in its report.
     with contextlib.suppress(Exception):
@@ -32,19 +32,3 @@ def thresholds_for_report(problem: Problem, nodes: int | None = None) -> dict[st
             steps = _STEPS if setting.sites == 1 else _STEPS // (3 + len(setting.initial) // 200)
             found["r0"] = reproduction_number(setting, disease_free_state(setting, steps))
     return {key: number for key, number in found.items() if math.isfinite(number)}
-
-
-def _guess_nodes(problem: Problem) -> float:
-    """Infinite where only the mesh itself can tell."""
-    domain = problem.settings.domain
-    assert domain is not None
-    if domain.cells is not None:
-        nodes = float(math.prod(domain.cells))
-    elif domain.rectangle is not None and domain.size is not None:
-        x0, y0, x1, y1 = domain.rectangle
-        nodes = (x1 - x0) * (y1 - y0) / domain.size**2
-    elif domain.ring is not None and domain.size is not None:
-        nodes = 4 * (domain.ring[1] / domain.size) ** 2
-    else:
-        return math.inf
-    return nodes * 4**domain.refine

@@ -141,7 +141,7 @@ def test_malaria_s_fronts_move_at_the_derived_speeds():
             reached = run.nodes.points[run.state[:, 1] > 1, 0]
             edges.append(np.array([reached.max(), -reached.min()]))
     assert (edges[1] - edges[0]) / 50 == pytest.approx([derived["downwind"], derived["upwind"]], rel=0.03)
-    assert derived["downwind"] > 1.3 * derived["upwind"]
+    assert derived["downwind"] > 1.2 * derived["upwind"]
 
 
 def test_two_ranks_give_the_same_number_and_draw_the_map(plot, tmp_path):

@@ -103,6 +103,15 @@ def test_both_branches_of_a_backward_bifurcation_are_found():
     assert [each["stable"] for each in result["equilibria"]] == [True, False, True]
 
 
+def test_one_host_stays_endemic_when_the_other_has_died_out():
+    mixed = {"domain": None, "boundary": None, "output": None, "initial": {"S": 0.8, "I": 0.1, "B": 0.8}}
+    result = analyze("avian_influenza/ring", overrides=mixed | {"parameters.mu_B": 0.04})
+    (endemic,) = (each["state"] for each in result["equilibria"] if not each["disease_free"])
+    assert (endemic["S"], endemic["B"], endemic["D"]) == pytest.approx((0.1 / 0.0808, 0, 0))
+    assert evaluate(result["r0_formula"], result["r0_symbols"]) == pytest.approx(20 * 0.808)
+    assert "sqrt" not in result["r0_formula"]
+
+
 def test_a_strain_that_takes_over_another_s_hosts():
     model = Model("strains")
     S, E, I, J = model.compartments("S E I J")
