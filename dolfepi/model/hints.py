@@ -28,7 +28,7 @@ _BY_MESSAGE = (
     (r"for [*/]: .*'Form'", "An integral cannot be a factor: a rate sees only the densities at its own place."),
     (r"Expecting a Variable", "Leave the time derivative out: dolfepi adds it to each equation."),
     (r"for .*'method'", "Call it: the test function of u is model.test(u)."),
-    (r"multiply sequence|'tuple' and|and 'tuple'", 'Is it a tuple? Unpack one compartment as (u,) = model.compartments("u").'),
+    (r"multiply sequence|'tuple' and|and 'tuple'", 'Unpack a tuple, as in (u,) = model.compartments("u").'),
     (r"compartments\(\) takes|values to unpack", 'Name them in one string: S, I, R = model.compartments("S I R").'),
     (r"\.(flow|infection)\(\) missing", "Give source, target and rate, with None for births and deaths."),
     (r"weak_form\(\) missing", "Give the compartment first: model.weak_form(u, form)."),

@@ -54,9 +54,9 @@ def pieces_of(binding: Binding, compartment: str, *, upwind: bool) -> list[Piece
 def _role(monomial: Monomial, support: Support) -> Role:
     if monomial.is_load:
         return "load"
-    derivatives = 2 - (monomial.test_axis, monomial.trial_axis).count(None)
-    # On the boundary, one derivative is what is left of diffusion, and upwinding it would be inconsistent.
-    return "drift" if derivatives < (2 if support.kind == "cell" else 1) else "diffusion"
+    # Only advection through the cells is upwinded.
+    is_drift = support.kind == "cell" and None in (monomial.test_axis, monomial.trial_axis)
+    return "drift" if is_drift else "diffusion"
 
 
 def _integrand(binding: Binding, monomial: Monomial, support: Support) -> Expr:
@@ -70,6 +70,10 @@ def _integrand(binding: Binding, monomial: Monomial, support: Support) -> Expr:
         return galerkin + coefficient * _along_edges(binding, monomial.trial_axis, u, v)
     if support.kind == "cell" and monomial.trial_axis is None and monomial.test_axis is not None:
         return galerkin + coefficient * _along_edges(binding, monomial.test_axis, v, u)
+    if support.kind == "exterior_facet" and monomial.test_axis is None and monomial.trial_axis is None:
+        # This lumps an exchange across the boundary, so that it cannot draw a neighbouring node below zero.
+        edge = ufl.perp(ufl.FacetNormal(binding.mesh)) * ufl.FacetArea(binding.mesh)
+        return galerkin + coefficient * ufl.dot(ufl.grad(u), edge) * ufl.dot(ufl.grad(v), edge) / 6
     return galerkin
 
 
