@@ -4,7 +4,8 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
-from functools import partial
+from functools import lru_cache, partial
+from hashlib import sha256
 from pathlib import Path
 from typing import Literal
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dolfepi.data.tables import DEFAULTS, TableOptions, read_table
+from dolfepi.data.text import read_bytes
 from dolfepi.data.timeline import Timeline, end_of, read_timeline
 from dolfepi.data.wording import quoted
 from dolfepi.errors import InputError
@@ -107,9 +109,11 @@ def read_series(
         raise InputError(f"{path}: between is {quoted(between)}. Give 'linear' or 'steps'.")
     if period is not None and not 0 < period < math.inf:
         raise InputError(f"{path}: period is {period:g}. Give a positive time.")
-    table = read_table(path, options)
-    line = read_timeline(table, column)
-    steps, values, notes = between == "steps", line.values, table.notes
+    path = Path(path)
+    # A pipe can be read only once.
+    digest = sha256(read_bytes(path)).digest() if path.is_file() else None
+    line, remarks = (_read if digest else _read.__wrapped__)(path, digest, column, options)
+    steps, values, notes = between == "steps", line.values, list(remarks)
     if line.times is not None:
         starts = ends = line.times
     else:
@@ -123,7 +127,16 @@ def read_series(
         covers = covers[0], float(2 * times[-1] - times[-2])
     if period is not None:
         times, values = _one_cycle(times, values, period, steps, path, notes)
-    return Series(Path(path), times, values, covers=covers, period=period, steps=steps, notes=notes)
+    return Series(path, times, values, covers=covers, period=period, steps=steps, notes=notes)
+
+
+@lru_cache(maxsize=16)
+def _read(
+    path: Path, digest: bytes | None, column: str | None, options: TableOptions
+) -> tuple[Timeline, list[str]]:
+    """Kept by the file's content, since a fit builds its scenario anew for every solve."""
+    table = read_table(path, options)
+    return read_timeline(table, column), table.notes
 
 
 def _clock(

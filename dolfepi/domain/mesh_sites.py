@@ -135,7 +135,7 @@ class MeshSites(Sites):
             integrals, covered = integrate_raster(
                 path,
                 nodes.points,
-                nodes.of_cells[:, :3],
+                nodes.of_cells[:, :3].astype(np.int64),
                 nodes.domain.projection,
                 where=where,
                 holds=keys.holds,
@@ -145,7 +145,8 @@ class MeshSites(Sites):
         gap = 1 - float(nodes.sum(covered.sum())) / nodes.area
         if gap > 1 - 1e-9:
             raise InputError(
-                f"{where}: {path} has no value on the mesh; it covers {raster_extent(path, where=where, crs=keys.crs)}. "
+                f"{where}: {path} has no value on the mesh; it covers "
+                f"{raster_extent(path, where=where, crs=keys.crs)}. "
                 'Check the file, or its coordinate system (crs = "EPSG:…").'
             )
         if gap > _LARGEST_GAP and keys.missing is None:
@@ -163,13 +164,14 @@ class MeshSites(Sites):
             )
         if gap > 1e-3:
             self.note(
-                f"{path.name} has no value on {gap:.1%} of the mesh, which takes {taken} (set `missing` to change that)."
+                f"{path.name} has no value on {gap:.1%} of the mesh, which takes {taken} "
+                "(set `missing` to change that)."
             )
         return field
 
     def _fill_from_neighbours(self, field: Array) -> Array:
         nodes, empty = self.nodes, np.inf
-        while 0 < (left := nodes.sum(np.isnan(field[: nodes.owned]).sum())) < empty:
+        while 0 < (left := float(nodes.sum(np.isnan(field[: nodes.owned]).sum()))) < empty:
             empty, around = left, field[nodes.of_cells]
             known = np.isfinite(around).sum(axis=1).astype(float)
             field = np.where(np.isnan(field), nodes.average(np.nansum(around, axis=1), known), field)

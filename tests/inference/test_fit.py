@@ -36,7 +36,14 @@ def test_a_runs_own_totals_need_no_options_and_the_fitted_scenario_runs(mixed, t
     run = dolfepi.run(mixed, tmp_path / "truth", overrides=truth)
     (tmp_path / "fits" / "sir").mkdir(parents=True)
     done = cli(
-        "fit", "sir.toml", "truth/totals.csv", "--free", "beta,parameters.gamma,I", "--json", cwd=tmp_path
+        "fit",
+        "sir.toml",
+        "truth/totals.csv",
+        "--free",
+        "beta,parameters.gamma,I",
+        "--starts=1",
+        "--json",
+        cwd=tmp_path,
     )
     found = json.loads(done.stdout)
     assert found["estimates"] == pytest.approx({"beta": 0.45, "parameters.gamma": 0.15, "I": 3}, rel=1e-6)

@@ -86,6 +86,7 @@ def test_counts_per_period_taken_for_a_running_total_are_noticed(read):
     ("text", "options", "message"),
     [
         ("t,region,I|1,Buzzi,5|1,Caia,7", {}, "line 2: .*'Buzzi'. Did you mean 'Búzi'"),
+        ("t,region,I|1,Buzi,5|1,Caia,7|2,Buzzi,5|2,Caia,7", {}, "line 4: .*'Buzzi'. Did you mean 'Búzi'"),
         ("t,region,I|1,Buzi,5|1,Caia,7", {"regions": []}, "has no regions"),
         ("t,I|1,5|1,7", {}, "line 3: a second value of I"),
         ("t,infected|1,5|2,7", {}, "--column NAME"),

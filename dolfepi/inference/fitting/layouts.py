@@ -1,16 +1,18 @@
 """Find what, where and when each cell of a table observes, whether the table is long or wide."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from difflib import get_close_matches
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dolfepi.data import dates, numerals
 from dolfepi.data.dates import Moment
-from dolfepi.data.names import NameIndex
+from dolfepi.data.names import NameIndex, fold
 from dolfepi.data.tables import Table
 from dolfepi.data.timeline import TIME_HEADINGS, YEAR_HEADINGS, month_columns, read_years
 from dolfepi.data.wording import listed, quoted
@@ -200,14 +202,19 @@ class CellReader:
         return best
 
     def _check_spelling(self, spare: dict[str, int], names: Sequence[str], sites: Iterable[int]) -> None:
-        """A label that matches nothing, while a region has no data, is most likely that region."""
-        seen = set(sites)
-        without = [name for site, name in enumerate(names, start=1) if site not in seen]
-        for label, line in spare.items() if without else ():
-            raise InputError(
-                f"{self.table.path}, line {line}: the scenario has no place {quoted(label)}. "
-                f"{suggest(label, without, 'places without data')} Correct the name, or remove its data."
-            )
+        """A label that matches nothing most likely means a region with no data, or a like one that is short of some."""
+        rows = Counter(sites)
+        counts = {name: rows[site] for site, name in enumerate(names, start=1)}
+        without = [name for name, count in counts.items() if not count]
+        short = {fold(name): name for name, count in counts.items() if count < max(counts.values())}
+        for label, line in spare.items():
+            if meant := without or [
+                short[each] for each in get_close_matches(fold(label), short, cutoff=0.8)
+            ]:
+                raise InputError(
+                    f"{self.table.path}, line {line}: the scenario has no place {quoted(label)}. "
+                    f"{suggest(label, meant, 'places that lack data')} Correct the name, or remove its data."
+                )
 
     def _note_unused(self, used: Sequence[int | None]) -> None:
         table = self.table

@@ -90,7 +90,11 @@ def read_observations(
     if not len(cells):
         raise InputError(f"{path}: there are no values after the start of the run.")
     return Observations(
-        *(np.array(cells[key]) for key in ("column", "site", "start", "end", "value")),
+        columns=cells["column"],
+        sites=cells["site"],
+        starts=cells["start"],
+        ends=cells["end"],
+        values=cells["value"],
         column_names=problem.declared.columns,
         site_names=reading.site_names,
         notes=list(dict.fromkeys(reading.notes)),

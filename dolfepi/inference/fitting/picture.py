@@ -75,7 +75,7 @@ def _panel(above: Axes, below: Axes, comparison: Comparison, part: slice) -> Non
     above.tick_params(labelbottom=False)
     below.axhspan(-2, 2, color="0.92", linewidth=0)
     below.axhline(0, color=_MODEL, linewidth=0.8)
-    below.plot(middles, comparison.residuals[part], **dots | {"markersize": 2.5})
+    below.plot(middles, comparison.residuals[part], **dots)
     if comparison.origin is not None:
         locator = AutoDateLocator(minticks=3, maxticks=7)
         below.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))

@@ -73,6 +73,15 @@ class Predictor:
             columns.append(column)
         return np.column_stack(columns)
 
+    def find_units(self) -> None:
+        """A start of 0 says nothing about a number's size. Take the change that alters the predictions by half."""
+        unknowns = self.unknowns
+        if not unknowns.start.all() and self(unknowns.start) is not None:
+            self.jacobian(unknowns.start)
+            sized = (unknowns.start == 0) & (self._sensitivities > 10 * self.noise)
+            unknowns.units[sized] *= 0.5 / self._sensitivities[sized]
+            self._sensitivities[sized] = 0.5
+
     def effect(self, change: Array, predicted: Array) -> float:
         """The largest of these changes, relative to the predictions of its column."""
         peaks = ((part, np.abs(predicted[part]).max()) for _, part in self.data.by_column())

@@ -34,6 +34,7 @@ class Search:
 
 def search(predictor: Predictor, likelihood: Likelihood, starts: int, seed: int) -> Search:
     unknowns = predictor.unknowns
+    predictor.find_units()
     rough = Rough(predictor.data.values, 0.05 * predictor.sizes)
     ends: list[Optimum | None] = []
     visited: list[tuple[Array, Optimum]] = []
@@ -140,13 +141,13 @@ def _onto_bounds(predictor: Predictor, likelihood: Likelihood, best: Optimum) ->
     unknowns = predictor.unknowns
     slack = 1e-6 * best.cost + _negligible(predictor, likelihood)
     for place, unknown in enumerate(unknowns.each):
-        value = best.values[place]
+        value, unit = best.values[place], unknowns.units[place]
         bound = min(unknown.low, unknown.high, key=lambda each: abs(each - value))
-        if not abs(bound - value) < 0.05 * max(unknown.unit, abs(bound)):
+        if not abs(bound - value) < 0.05 * max(unit, abs(bound)):
             continue
         there, further = best.values.copy(), best.values.copy()
         there[place] = bound
-        further[place] = bound + (1 if bound == unknown.low else -1) * unknown.unit / 2
+        further[place] = bound + (1 if bound == unknown.low else -1) * unit / 2
         cost = _cost(predictor, likelihood, there)
         if cost <= best.cost + slack < _cost(predictor, likelihood, further):
             best = Optimum(there, cost, best.converged)

@@ -45,9 +45,7 @@ def assess(predictor: Predictor, likelihood: Likelihood, values: Array, predicte
     spread = np.where(idle | tied, np.nan, np.sqrt(np.diag(covariance)))
     correlations = np.clip(covariance / np.outer(spread, spread), -1, 1)
     widths[idle | tied] = np.inf
-    intervals = [
-        _interval(*each) for each in zip(unknowns.each, values.tolist(), widths.tolist(), strict=True)
-    ]
+    intervals = list(map(_interval, unknowns.each, values.tolist(), widths.tolist(), unknowns.units.tolist()))
 
     names = np.array(unknowns.names)
     warnings = [
@@ -91,13 +89,13 @@ def _half_widths(likelihood: Likelihood, influence: Array, basis: Array, errors:
     return np.array(widths)
 
 
-def _interval(unknown: Unknown, value: float, width: float) -> tuple[float, float]:
+def _interval(unknown: Unknown, value: float, width: float, unit: float) -> tuple[float, float]:
     if unknown.is_positive and value > 0:
         # A width of 1 cannot be told from zero. Far past it, the exponential would only magnify the approximation.
         low = value * math.exp(-width) if width < 1 else 0.0
         high = value * max(math.exp(min(width, 2)), 1 + width)
     else:
-        low, high = value - width * unknown.unit, value + width * unknown.unit
+        low, high = value - width * unit, value + width * unit
     return max(low, unknown.low), min(high, unknown.high)
 
 

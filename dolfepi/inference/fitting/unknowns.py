@@ -40,7 +40,7 @@ class Unknown:
 
     @property
     def unit(self) -> float:
-        """The size of a large change, for one that is not positive."""
+        """A first idea of a large change, where ratios say nothing."""
         width = self.high - self.low
         return width / 4 if width < math.inf else abs(self.start) or 1.0
 
