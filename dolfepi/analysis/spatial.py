@@ -1,6 +1,6 @@
 """The spatial R0: the next-generation operator with diffusion, wind and boundary conditions."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -53,6 +53,12 @@ def add_spatial(
                 constant = values.constant(value, problem.values[name].where)
                 return above_one(operator.principal(with_value(problem, name, constant))[0])
 
+            # Where the threshold is a population's extinction, the search is long and its answer the well-mixed one.
+            with suppress(NotFound):
+                known = result["critical"].get("r0")
+                if known and excess(known * (1 - 1e-6)) * excess(known * (1 + 1e-6)) < 0:
+                    result["critical"]["r0_spatial"] = known
+                    return
             add_critical(result, "r0_spatial", excess, simulation.equations.environment.lookup(name), 1e-7)
 
 
