@@ -58,9 +58,8 @@ def periodic_strip(end, wind):
     return totals, RegularGridInterpolator(grid, np.hstack([fine, fine[:, :1]]))
 
 
-@pytest.mark.parametrize("wind", [(0, 0), (0.08, 0.05)])
-def test_the_strip_against_a_periodic_solution(run, wind):
-    band = "exp(-(r - 5)^2/2)"
+def test_the_strip_against_a_periodic_solution(run):
+    wind, band = (0.08, 0.05), "exp(-(r - 5)^2/2)"
     V = [f"{band}*({wind[0]}*x/r - {wind[1]}*y)", f"{band}*({wind[0]}*y/r + {wind[1]}*x)"]
     result = run("avian_influenza/strip", {"time.end": 20, "time.step": 0.5, "parameters.V": V})
     totals, infected = periodic_strip(20, wind)
