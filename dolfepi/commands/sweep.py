@@ -17,7 +17,7 @@ from dolfepi.commands.run import add_report
 from dolfepi.ensemble.crew import Crew, first_problem, require_same_scenario
 from dolfepi.ensemble.plan import Member, Vary, make_plan
 from dolfepi.ensemble.shelf import Shelf
-from dolfepi.ensemble.summary import summarise
+from dolfepi.ensemble.summary import list_runs, summarise
 from dolfepi.ensemble.tickets import Tickets
 from dolfepi.errors import InputError, Stopped
 from dolfepi.output.watch import Limits
@@ -120,11 +120,13 @@ def sweep(
         statuses = {number: status for share in comm.allgather(statuses) for number, status in share.items()}
         counts = Counter(statuses.values())
         if left := len(members) - len(statuses) + counts["stopped"]:
-            on_root(comm, lambda: summarise(shelf, plan, only_runs=True) if task is None else None)
+            with together(comm):
+                if comm.rank == 0 and task is None:
+                    list_runs(shelf, plan)
             raise Stopped(
                 f"{shelf.folder}: stopped with {left} of {len(members)} runs to do. The same command goes on."
             )
-        is_complete = on_root(comm, lambda: summarise(shelf, plan))
+        is_complete = summarise(shelf, plan, comm)
         failed = [members[number] for number in sorted(statuses) if statuses[number] == "failed"]
         failures = on_root(comm, lambda: {member.name: shelf.status(member)[1] for member in failed})
     tally = {status: counts[status] for status in ("finished", "skipped", "failed")}

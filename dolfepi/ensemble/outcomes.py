@@ -12,6 +12,9 @@ from dolfepi.ensemble.shelf import Shelf
 from dolfepi.ensemble.statistics import Array, quantiles, rank_correlations
 from dolfepi.output.directory import read_record
 
+# By key and outcome: Spearman's coefficient, the partial one, and that one's p-value.
+type Correlations = dict[tuple[str, str], tuple[float, float, float]]
+
 
 @dataclass
 class Outcome:
@@ -31,7 +34,7 @@ class Group:
     point: dict[str, Any]
     outcomes: list[Outcome]
     bands: dict[str, tuple[Array, Array]]
-    correlations: dict[tuple[str, str], tuple[float, float, float]]  # by key and outcome
+    correlations: Correlations
 
 
 def read_outcome(shelf: Shelf, member: Member) -> Outcome:
@@ -100,7 +103,7 @@ def _shared(tables: Iterable[dict[str, Any]]) -> list[str]:
     return [name for name in first if all(name in other for other in others)]
 
 
-def _correlations(keys: list[str], runs: list[Outcome]) -> dict[tuple[str, str], tuple[float, float, float]]:
+def _correlations(keys: list[str], runs: list[Outcome]) -> Correlations:
     given = {key: [each.member.values[key] for each in runs] for key in keys}
     inputs = {
         key: values
@@ -110,7 +113,7 @@ def _correlations(keys: list[str], runs: list[Outcome]) -> dict[tuple[str, str],
     if not inputs or len(runs) < 3:
         return {}
     matrix = np.array(list(inputs.values()), dtype=float).T
-    found: dict[tuple[str, str], tuple[float, float, float]] = {}
+    found: Correlations = {}
     for name in _shared(each.numbers for each in runs):
         numbers = np.array([each.numbers[name] for each in runs])
         rows = (

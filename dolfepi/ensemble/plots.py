@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dolfepi.ensemble.outcomes import Group
+from dolfepi.ensemble.outcomes import Correlations, Group
 from dolfepi.ensemble.plan import as_written
 from dolfepi.reporting.drafts import replacing
 from dolfepi.reporting.scales import LINE_COLOURS
@@ -84,22 +84,22 @@ def _shade(axes: Axes, name: str, groups: list[Group]) -> None:
             axes.plot(t, median, color=colour, label=label)
 
 
-def draw_correlations(path: Path, groups: list[Group]) -> None:
-    defined = [pair for group in groups for pair, row in group.correlations.items() if not math.isnan(row[1])]
+def draw_correlations(path: Path, groups: list[tuple[dict[str, Any], Correlations]]) -> None:
+    """`groups` holds each grid point with its correlations."""
+    rows = [(key, name, prcc) for _, found in groups for (key, name), (_, prcc, _) in found.items()]
+    defined = {name for _, name, prcc in rows if not math.isnan(prcc)}
     if not defined:
         return
-    keys = list(dict.fromkeys(key for group in groups for key, _ in group.correlations))
-    everything = list(dict.fromkeys(name for _, name in defined))
+    keys = list(dict.fromkeys(key for key, _, _ in rows))
+    everything = list(dict.fromkeys(name for _, name, _ in rows if name in defined))
     names, shown = everything[:_MOST_OUTCOMES], groups[:_MOST_GROUPS]
     size = max(6, 2 + len(shown) * max(2, 0.7 * len(keys))), 1.9 + 0.25 * len(names)
     with rc_context(_STYLE), replacing(path) as draft:
         sheet = Figure(size, dpi=120, layout="constrained")
-        for axes, group in zip(
+        for axes, (point, found) in zip(
             sheet.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
         ):
-            table = np.array(
-                [[group.correlations.get((key, name), [np.nan] * 3) for key in keys] for name in names]
-            )
+            table = np.array([[found.get((key, name), [np.nan] * 3) for key in keys] for name in names])
             axes.imshow(table[..., 1], cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
             for (row, column), prcc in np.ndenumerate(table[..., 1]):
                 if not np.isnan(prcc):
@@ -113,7 +113,7 @@ def draw_correlations(path: Path, groups: list[Group]) -> None:
                 range(len(keys)), map(_short, keys), rotation=30, ha="right", rotation_mode="anchor"
             )
             axes.set_yticks(range(len(names)), names)
-            axes.set_title(_label(group.point).replace(", ", "\n"), fontsize=9)
+            axes.set_title(_label(point).replace(", ", "\n"), fontsize=9)
             axes.tick_params(length=0)
             axes.spines[:].set_visible(False)
         cut = _left_out(

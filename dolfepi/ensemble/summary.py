@@ -7,36 +7,52 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from mpi4py import MPI
+
 from dolfepi.ensemble.outcomes import Group, Outcome, groups_of, read_outcome
 from dolfepi.ensemble.plan import Plan, as_written
 from dolfepi.ensemble.shelf import SUMMARIES, Shelf
 from dolfepi.ensemble.statistics import LEVELS
 from dolfepi.output.files import replace_text, writing
 from dolfepi.output.tables import as_text
+from dolfepi.parallel import on_root, together
 
 
-def summarise(shelf: Shelf, plan: Plan, *, only_runs: bool = False) -> bool:
-    """Write the tables and the plots, unless runs are still to come. `only_runs` writes sweep.csv even then."""
-    folder = shelf.folder
-    with shelf.reserved():
-        if not only_runs and any(
-            shelf.status(each)[0] in ("pending", "stopped") for each in plan.members[::-1]
-        ):
-            return False
-        outcomes = [read_outcome(shelf, member) for member in plan.members]
-        with writing(folder):
-            for name in SUMMARIES[1:]:  # they would no longer agree with sweep.csv
-                (folder / name).unlink(missing_ok=True)
-        _write_runs(folder, plan, outcomes)
-        if not only_runs:
-            groups = groups_of(plan, outcomes)
-            _write_statistics(folder, plan, groups)
-            if groups:
-                from dolfepi.ensemble.plots import draw_bands, draw_correlations
+def summarise(shelf: Shelf, plan: Plan, comm: MPI.Comm) -> bool:
+    """Collective. Write the tables and the plots, unless runs are still to come."""
 
-                draw_bands(folder / "bands.png", groups)
-                draw_correlations(folder / "correlations.png", groups)
-    return not only_runs
+    def is_complete() -> bool:
+        return all(shelf.status(each)[0] in ("finished", "failed") for each in reversed(plan.members))
+
+    if not on_root(comm, is_complete):
+        return False
+    groups: list[Group] = []
+    with together(comm):
+        if comm.rank == 0:
+            with shelf.reserved():
+                groups = groups_of(plan, list_runs(shelf, plan))
+                _write_statistics(shelf.folder, plan, groups)
+    # Drawing takes as long as a few small runs, so two ranks share it.
+    correlations = comm.bcast([(group.point, group.correlations) for group in groups])
+    with together(comm):
+        if correlations and comm.rank in (0, comm.size - 1):
+            from dolfepi.ensemble import plots
+
+            if comm.rank == 0:
+                plots.draw_bands(shelf.folder / "bands.png", groups)
+            if comm.rank == comm.size - 1:
+                plots.draw_correlations(shelf.folder / "correlations.png", correlations)
+    return True
+
+
+def list_runs(shelf: Shelf, plan: Plan) -> list[Outcome]:
+    """For one rank: write sweep.csv, and remove the statistics that would no longer agree with it."""
+    outcomes = [read_outcome(shelf, member) for member in plan.members]
+    with writing(shelf.folder):
+        for name in SUMMARIES[1:]:
+            (shelf.folder / name).unlink(missing_ok=True)
+    _write_runs(shelf.folder, plan, outcomes)
+    return outcomes
 
 
 def _write_runs(folder: Path, plan: Plan, outcomes: list[Outcome]) -> None:
