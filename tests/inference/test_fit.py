@@ -127,6 +127,17 @@ def test_a_product_and_an_idle_parameter_are_named(mixed, prevalence):
     assert found.solves < 100
 
 
+def test_early_growth_does_not_tell_transmission_from_recovery(mixed, tmp_path):
+    times = np.arange(1.0, 11)
+    noise = np.random.default_rng(6).lognormal(0, 0.05, len(times))
+    data = write(tmp_path / "data.csv", t=times, I=sir(times, infected=1.0)[1] * noise)
+    found = dolfepi.fit(
+        mixed, data, free="beta,gamma", starts=1, overrides={"initial.I": 1, "time.tolerance": 1e-8}
+    )
+    assert any("cannot tell beta and gamma apart" in each for each in found.warnings)
+    assert found.intervals["gamma"][0] < 0.15 < found.intervals["gamma"][1]
+
+
 def test_bounds_hold_and_are_reported(mixed, prevalence, decay, tmp_path):
     found = dolfepi.fit(mixed, prevalence, free="beta,gamma", bounds={"beta": (0.35, 0.4)}, starts=1)
     assert found.estimates["beta"] == found.intervals["beta"][1] == 0.4

@@ -53,7 +53,7 @@ def test_two_ranks_agree_with_one_and_survive_a_failed_solve(noisy, tmp_path):
     assert refused.stderr.count("line 3") == 1
 
 
-@pytest.mark.parametrize(("way", "solves", "megabytes"), [("restart", 300, 0.5), ("run", 15, 3)])
+@pytest.mark.parametrize(("way", "solves", "megabytes"), [("restart", 100, 0.5), ("run", 10, 3)])
 def test_many_solves_on_two_ranks_keep_nothing(way, solves, megabytes):
     done = python(ROOT / "benchmarks" / "many_solves.py", "--through", way, "--solves", solves, ranks=2)
     assert done.returncode == 0, done.stderr

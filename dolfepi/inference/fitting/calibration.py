@@ -49,7 +49,9 @@ def calibrate(
         size = found.likelihood.size
     else:
         for _, part in data.by_column():
-            residuals[part] /= math.sqrt(np.mean(residuals[part] ** 2)) or 1.0
+            # Where the fit is exact, the solver's error must not be magnified into a pattern.
+            floor = 100 * predictor.noise * (sizes / found.likelihood.scales)[part.start]
+            residuals[part] /= max(math.sqrt(np.mean(residuals[part] ** 2)), floor)
     times, curves = np.empty(0), np.empty((0, 0, 0))
     if (data.starts == data.ends).any():
         times = np.linspace(problem.start, data.ends.max(), _CURVE_POINTS + 1)

@@ -5,13 +5,14 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dolfepi.errors import InputError
+from dolfepi.inference.estimates.result import Estimate
 from dolfepi.inference.fitting.observations import Array, Observations
 from dolfepi.output.files import replace_text, writing
 from dolfepi.output.tables import as_text
@@ -50,11 +51,12 @@ class Comparison:
         }
 
 
-class Fit(Mapping[str, Any]):
+class Fit(Estimate):
     """The keys of `dolfepi fit --json`, as items or attributes. Printed, it is the command's summary."""
 
     def __init__(self, content: dict[str, Any], scenario: Scenario, comparison: Comparison) -> None:
-        self._content, self._scenario, self._comparison = content, scenario, comparison
+        super().__init__(content, _summary(content))
+        self._scenario, self._comparison = scenario, comparison
 
     @property
     def scenario(self) -> Scenario:
@@ -74,41 +76,23 @@ class Fit(Mapping[str, Any]):
 
         return draw(self._comparison)
 
-    def __getitem__(self, key: str) -> Any:
-        return self._content[key]
-
-    def __getattr__(self, key: str) -> Any:
-        if key.startswith("_") or key not in self._content:
-            raise AttributeError(f"a fit has no {key!r}")
-        return self._content[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._content)
-
-    def __len__(self) -> int:
-        return len(self._content)
-
     def __repr__(self) -> str:
         return f"<Fit of {self.name!r}: {self.estimates}>"
 
-    def __str__(self) -> str:
-        width = max(map(len, [*self.estimates, *self.columns]))
-        lines = [
-            f"{self.name}: a fit to {self.observations:,} values by {self.likelihood} "
-            f"({self.solves:,} solves, {self.seconds:.1f} s)",
-            f"  {'':{width}} {'estimate':>12}  95% interval",
-        ]
-        for name, value in self.estimates.items():
-            low, high = self.intervals[name]
-            lines.append(f"  {name:{width}} {value:12.6g}  {low:.5g} to {high:.5g}")
-        lines.append(f"  {'':{width}} {'RMS error':>12}  that of each place's mean")
-        lines += [
-            f"  {name:{width}} {each['rmse']:12.4g}  {each['rmse_of_mean']:.4g}"
-            for name, each in self.columns.items()
-        ]
-        if self.size is not None:
-            lines.append(f"The counts' variance is mean + mean²/{self.size:.3g}.")
-        return "\n".join(lines)
+
+def _summary(content: Mapping[str, Any]) -> str:
+    width = max(map(len, [*content["estimates"], *content["columns"]]))
+    title = "{name}: a fit to {observations:,} values by {likelihood} ({solves:,} solves, {seconds:.1f} s)"
+    lines = [title.format_map(content), f"  {'':{width}} {'estimate':>12}  95% interval"]
+    for name, value in content["estimates"].items():
+        low, high = content["intervals"][name]
+        lines.append(f"  {name:{width}} {value:12.6g}  {low:.5g} to {high:.5g}")
+    lines.append(f"  {'':{width}} {'RMS error':>12}  that of each place's mean")
+    for name, each in content["columns"].items():
+        lines.append(f"  {name:{width}} {each['rmse']:12.4g}  {each['rmse_of_mean']:.4g}")
+    if content["size"] is not None:
+        lines.append(f"The counts' variance is mean + mean²/{content['size']:.3g}.")
+    return "\n".join(lines)
 
 
 def as_json(content: Mapping[str, Any]) -> str:

@@ -41,6 +41,8 @@ def assess(predictor: Predictor, likelihood: Likelihood, values: Array, predicte
 
     errors = (predictor.data.values - predicted) / deviations
     widths = _half_widths(likelihood, influence, basis, errors)
+    # Data without noise still leave the solver's own error.
+    widths = np.maximum(widths, predictor.noise * np.abs(influence) @ np.abs(predicted / deviations))
     covariance = influence @ influence.T
     spread = np.where(idle | tied, np.nan, np.sqrt(np.diag(covariance)))
     correlations = np.clip(covariance / np.outer(spread, spread), -1, 1)
