@@ -256,3 +256,14 @@ def people_under(districts, path):
             total += values[row, column] * area / 1e6
         totals[feature["properties"]["name"]] = total
     return totals
+
+
+def test_a_raster_on_patches(province, tmp_path):
+    counts = np.random.default_rng(1).uniform(50, 150, (14, 24))
+    raster(tmp_path / "counts.tif", counts)
+    patches = {"regions": "districts.geojson"}
+    result = run(
+        province, domain=None, patches=patches, initial__S={"raster": "counts.tif", "holds": "count"}
+    )
+    expected = [counts[2:12, 2:12].sum(), counts[2:12, 12:20].sum(), counts[2:12, 20:22].sum()]
+    assert by_district(result, "S", 0) == pytest.approx(expected, rel=1e-3)
