@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dolfepi.data.names import NameIndex
 from dolfepi.errors import InputError, suggest
 from dolfepi.scenario.environment import Environment
 from dolfepi.scenario.problem import Problem
-from dolfepi.scenario.schema import Holds, Patches
+from dolfepi.scenario.schema import Holds, Patches, RasterKeys
 from dolfepi.scenario.sites import Sites
 from dolfepi.scenario.values import Value, table_options
 
@@ -25,6 +26,7 @@ class PatchSites(Sites):
     ) -> None:
         super().__init__()
         self.names, self._wanted, self._area = names, wanted, area
+        self.map: tuple[dict[str, Any], str | None] | None = None  # the polygons, and their projection
 
     def inside(self, regions: Sequence[str], where: str) -> NDArray[Any]:
         index, share = NameIndex(self.names), np.zeros(len(self.names))
@@ -49,6 +51,14 @@ class PatchSites(Sites):
             )
         return numbers * self._area if holds == "density" else numbers / self._area
 
+    def from_raster(self, path: Path, keys: RasterKeys, where: str) -> NDArray[Any]:
+        if self.map is None:
+            raise InputError(f"{where}: a raster needs a map. Name a GIS file in [patches] regions.")
+        from dolfepi.domain.patch_rasters import raster_by_region
+
+        numbers = raster_by_region(*self.map, path, keys, where, self.note)
+        return self.from_regions(lambda names: numbers, keys.holds, where)
+
     def from_patches(self, values: Sequence[Any], where: str) -> NDArray[Any]:
         if len(values) != len(self.names):
             raise InputError(
@@ -67,11 +77,13 @@ class Network:
         self._problem = problem
         self._keys: Patches = problem.settings.patches
         self._files: dict[Any, Any] = like._files if like else {}
+        self._map: tuple[dict[str, Any], str | None] | None = None
         self.names, self._mapped_area = self._read_names()
         if like is not None and like.names != self.names:
             like = None
 
-        def environment(sites: Sites, former: Environment | None) -> Environment:
+        def environment(sites: PatchSites, former: Environment | None) -> Environment:
+            sites.map = self._map
             if former is not None:
                 sites.notes = former.sites.notes
             return Environment(problem.values, sites, problem.start, former.memory if former else None)
@@ -171,13 +183,15 @@ class Network:
     def _read_names(self) -> tuple[list[str], NDArray[np.float64]]:
         keys, where = self._keys, self._problem.where
         if keys.names is None:
-            from dolfepi.domain.regions import region_areas
+            from dolfepi.domain.regions import region_shapes
 
             path = self._problem.builder.file(str(keys.regions), ("patches", "regions"))
             choice: dict[str, Any] = {"select": keys.selection, "region_field": keys.region_field}
             choice |= {"crs": keys.crs, "layer": keys.layer, "where": where("patches", "regions")}
-            areas = self._read_once((path, repr(choice)), lambda: region_areas(path, **choice))
-            return list(areas), np.array(list(areas.values()), dtype=float)
+            self._map = shapes, _ = self._read_once(
+                (path, repr(choice)), lambda: region_shapes(path, **choice)
+            )
+            return list(shapes), np.array([shape.area for shape in shapes.values()])
         if unused := keys.model_fields_set & {"select", "region_field", "crs", "layer"}:
             raise InputError(f"{where('patches', min(unused))}: this goes with regions, not with names.")
         for name, count in Counter(name.strip() for name in keys.names).items():

@@ -23,7 +23,12 @@ from dolfepi.domain.triangulation import Triangulation
 from dolfepi.errors import InputError
 
 
-def region_areas(
+def region_areas(path: Path, **choice: Any) -> dict[str, float]:
+    """Each region's area in km², in the file's order."""
+    return {name: shape.area for name, shape in region_shapes(path, **choice)[0].items()}
+
+
+def region_shapes(
     path: Path,
     *,
     where: str,
@@ -31,13 +36,13 @@ def region_areas(
     region_field: str | None = None,
     crs: str | None = None,
     layer: str | None = None,
-) -> dict[str, float]:
-    """Each region's area in km², in the file's order."""
+) -> tuple[dict[str, Any], str | None]:
+    """Each region's polygon on a plane in km, in the file's order, and that plane's projection."""
     place = place_of(path, where)
     content = read_layer(path, place, layer)
     features = put_on_plane(pick(content, select, place), content, crs, None)
     names, _ = region_names(features, region_field)
-    return {name: shape.area for name, shape in by_name(features, names).items()}
+    return by_name(features, names), features.projection
 
 
 def place_of(path: Path, where: str) -> str:
