@@ -76,6 +76,11 @@ def build_mesh(problem: Problem, comm: MPI.Intracomm) -> DistributedMesh:
             whole = _load(problem)
             check_fits(len(whole.points))
     inner_edges = any(term.support.kind == "interior_facet" for term in problem.terms.terms)
+    if inner_edges and domain.refine and comm.size > 1:
+        raise InputError(
+            f"{problem.where('domain', 'refine')}: a model with integrals over inner edges cannot be refined on "
+            "several ranks. Lower size instead."
+        )
     return _distribute(whole, comm, domain.refine, with_neighbours=inner_edges)
 
 
@@ -131,7 +136,7 @@ def _distribute(
         mesh.topology.create_connectivity(1, 2)
         mesh.topology.create_connectivity(2, 1)
         option = meshes.RefinementOption.parent_cell_and_facet
-        mesh, parent_cell, parent_facet = meshes.refine(mesh, option=option)
+        mesh, parent_cell, parent_facet = meshes.refine(mesh, partitioner=None, option=option)
         mesh.topology.create_connectivity(1, 2)
         tagged = [
             (tags and meshes.transfer_meshtag(tags, mesh, parent_cell, parent_facet), groups)

@@ -29,8 +29,10 @@ def forced(monkeypatch):
 
     def force(solver):
         whole = preconditioners.ladder
+        if solver != "nodal Newton":
+            monkeypatch.setattr("dolfepi.solve.mesh.solvers._MOST_SWEEPS_ON_SMALL_MESH", 0)
         if "multigrid" in solver:
-            monkeypatch.setattr(preconditioners, "_MOST_NODES_TO_FACTOR", 0)
+            monkeypatch.setattr(preconditioners, "MOST_NODES_TO_FACTOR", 0)
         if solver == "GMRES with LU":
             monkeypatch.setattr("dolfepi.solve.mesh.newton.ladder", lambda *given: whole(*given)[-1:])
 
@@ -41,6 +43,7 @@ def forced(monkeypatch):
     ("alpha", "solver"),
     [
         (0.2, "nodal Newton"),
+        (10, "nodal Newton"),
         (3, "GMRES with ILU"),
         (100, "GMRES with LU per compartment"),
         (100, "GMRES with multigrid per compartment"),
@@ -55,7 +58,7 @@ def test_an_island_with_no_seed_stays_free_of_infection(islands, forced, alpha, 
         assert (run.state[run.nodes.points[:, 0] > 11, 1] == 0).all()
 
 
-@pytest.mark.parametrize("alpha", [1.5, 100])
+@pytest.mark.parametrize("alpha", [0.5, 300])
 def test_the_island_stays_free_on_two_ranks(islands, tmp_path, alpha):
     (tmp_path / "model.py").write_text(SIR_FILE)
     output = {"report": False, "every": 40}
@@ -78,6 +81,7 @@ def test_the_island_stays_free_on_two_ranks(islands, tmp_path, alpha):
 @pytest.mark.parametrize(
     ("cells", "solver"),
     [
+        (2000, "nodal Newton"),
         (1200, "GMRES with ILU"),
         (3000, "GMRES with LU per compartment"),
         (3000, "GMRES with multigrid per compartment"),

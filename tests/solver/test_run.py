@@ -172,7 +172,7 @@ def test_list_names_every_scenario_and_each_is_described():
     ("override", "words"),
     [
         ("parameters.beta_h=1", ["parameters.beta_h", "Did you mean 'beta_H'"]),
-        ("domain.mesh=nowhere.msh", ["domain.mesh", "no file"]),
+        ("domain.mesh=nowhere.msh", ["domain.mesh", "there is no file"]),
         ("parameters.alpha_H=x - 39", ["parameters.alpha_H", "diffusivity of S", "negative"]),
         ("domain.size=1e-5", ["domain", "GB of memory"]),
     ],

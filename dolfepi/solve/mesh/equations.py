@@ -1,7 +1,7 @@
 """A model discretised in space: mass · du/dt = rates(u, t), with each term on the path that it was sorted to."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -71,13 +71,10 @@ class Equations:
         self.transport_follows_state = bool(self.transport.needs & set(self.binding.compartments))
         # The rate at which linear transport empties a node: a typical one, and this rank's fastest.
         self.stiffness = self.stiffest = 0.0
+        self.stiffnesses = self.skews = [0.0] * self.count  # per compartment; `stiffness` is the largest
         self.loads = 0
+        self.is_near_upwinding = False
         self._pattern: tuple[Any, ...] | None = None
-
-    @property
-    def is_nodal(self) -> bool:
-        """Whether the kernels alone give the rates."""
-        return self.lumped and self.assembled is None
 
     def load(self, problem: Problem, environment: Environment) -> None:
         """Take all values from a problem with the same terms."""
@@ -111,13 +108,32 @@ class Equations:
             self.kernel.set_transport(transport)
             self.kernel.set_source(transport.source)
             self._measure_stiffness()
+            self.is_near_upwinding = bool(self.nodes.max(transport.is_near_upwinding))
 
     def _measure_stiffness(self) -> None:
-        emptying = self.transport.diagonals.max(axis=0, initial=0)
-        self.stiffest = float(emptying.max(initial=0))
+        diagonals, uses = self.transport.diagonals, self.transport.uses
+        self.stiffest = float(diagonals.max(initial=0))
         # A geometric mean, because a few tiny cells would dominate the plain one.
-        logarithms, count = self.nodes.sum([np.log(emptying[emptying > 0]).sum(), (emptying > 0).sum()])
-        self.stiffness = math.exp(logarithms / count) if count else 0.0
+        sums = [[np.log(each[each > 0]).sum(), (each > 0).sum()] for each in diagonals]
+        typical = [
+            math.exp(logarithms / count) if count else 0.0 for logarithms, count in self.nodes.sum(sums)
+        ]
+        self.stiffnesses = (np.array(typical) @ uses).tolist()
+        self.skews = (self.nodes.max(self.transport.skews) @ uses).tolist()
+        self.stiffness = max(self.stiffnesses)
+
+    def assembled_stiffnesses(self, state: State, peaks: Sequence[float]) -> list[float]:
+        """For each compartment, how fast at most the assembled terms answer a change in the state."""
+        assert self.assembled is not None
+        self.halo.fill(state)
+        self.binding.set_state(state)
+        rows, columns, values = self.assembled.jacobian()
+        scales = np.where(np.array(peaks) > 0, peaks, max(peaks) or 1.0)
+        rows = rows - self.nodes.index_map.local_range[0] * self.count
+        sums = np.bincount(rows, np.abs(values) * scales[columns % self.count], minlength=state.own.size)
+        return (
+            self.nodes.max((sums.reshape(state.own.shape) / self.row_mass).max(axis=0, initial=0)) / scales
+        ).tolist()
 
     def _on_side(self, value: Value, side: NDArray[np.intp]) -> Array | float:
         result = self.environment.evaluate(value)
@@ -132,18 +148,27 @@ class Equations:
             for state in states:
                 state.own[side, compartment] = result
 
-    def rates(self, state: State, out: State) -> None:
-        """Zero where a boundary value holds. Fills the ghosts of `state`."""
+    def prepare_kernel(self, state: State) -> None:
+        """Fill the ghosts of `state`, and give the kernels the assembled terms at that state as a source."""
         self.halo.fill(state)
-        if self.lumped:
-            self.kernel.rates(state, out)
-        else:
-            out.own[:] = 0
         if self.assembled is not None:
             self.binding.set_state(state)
-            out.own -= self.assembled.vector() / self.row_mass
-            if self.is_fixed is not None:
-                out.own[self.is_fixed] = 0
+            source = self.assembled.vector() / -self.row_mass
+            self.kernel.set_source(
+                source if self.transport.source is None else source + self.transport.source
+            )
+
+    def rates(self, state: State, out: State) -> None:
+        """Zero where a boundary value holds. Fills the ghosts of `state`."""
+        if self.lumped:
+            self.prepare_kernel(state)
+            self.kernel.rates(state, out)
+            return
+        self.halo.fill(state)
+        self.binding.set_state(state)
+        out.own[:] = 0 if self.assembled is None else self.assembled.vector() / -self.row_mass
+        if self.is_fixed is not None:
+            out.own[self.is_fixed] = 0
 
     def mass_times(self, state: State) -> Array:
         """`state` must have its ghosts."""

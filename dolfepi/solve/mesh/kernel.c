@@ -163,9 +163,9 @@ INLINE void fill(double *values, long count, double value) {
 }
 
 /* One Newton step for u = known + h du/dt at each node by itself: residual, Jacobian and block solve in one pass.
- * It may write past the own nodes of `next`. */
-void improve(const System *system, double h, const double *guard, const double *restrict state,
-             const double *restrict known, double *restrict next) {
+ * With `weights`, go that far from `older` (which may be `next`) to the result. It writes past the own nodes. */
+void improve(const System *system, double h, const double *restrict guard, const double *restrict weights,
+             const double *older, const double *restrict state, const double *restrict known, double *next) {
     FLUSH_SUBNORMALS;
     double hoisted[NH];
     ByNode moved = {0};
@@ -199,12 +199,14 @@ void improve(const System *system, double h, const double *guard, const double *
             }
             /* Where growth outruns the step, Newton would head for a negative root: iterate on that term plainly. */
             block_solve(entries, step, diagonal, correction, 0.05);
-            EACH(c) {
-                /* An iterate crosses zero only from close by: steep sinks have false roots beyond it. */
-                const double reached = u[c][l] - correction[c];
-                x[c][l] = (reached < 0) & (u[c][l] > guard[c]) ? 1e-3 * u[c][l] : reached;
-            }
+            EACH(c) x[c][l] = u[c][l] - correction[c];
         }
+        if (weights) {
+            unpack(older + first * NC, count, own);
+            EACH(c) ACROSS(l, count) x[c][l] += (weights[c] - 1) * (x[c][l] - own[c][l]);
+        }
+        /* An iterate crosses zero only from close by: steep sinks have false roots beyond it. */
+        EACH(c) ACROSS(l, count) x[c][l] = (x[c][l] < 0) & (u[c][l] > guard[c]) ? 1e-3 * u[c][l] : x[c][l];
         pack(x, count, next + first * NC);
     }
     RESTORE_SUBNORMALS;

@@ -57,7 +57,7 @@ class _System(ctypes.Structure):
 
 
 _SIGNATURES: dict[str, tuple[Any, list[Any]]] = {
-    "improve": (None, [c_void_p, c_double, *[c_void_p] * 4]),
+    "improve": (None, [c_void_p, c_double, *[c_void_p] * 6]),
     "evaluate": (None, [c_void_p, c_double, *[c_void_p] * 4]),
     "jacobian": (None, [c_void_p] * 3),
     "smallest_pivot": (c_double, [c_void_p] * 3),
@@ -160,9 +160,24 @@ class Kernel:
     def rates(self, state: State, out: State) -> None:
         self._library.evaluate(self._address, 1.0, state.address, None, out.address, self._measures_address)
 
-    def improve(self, h: float, state: State, known: State, following: State) -> None:
+    def improve(
+        self,
+        h: float,
+        known: State,
+        weights: NDArray[np.float64] | None,
+        older: State,
+        state: State,
+        out: State,
+    ) -> None:
         self._library.improve(
-            self._address, h, self._guard_address, state.address, known.address, following.address
+            self._address,
+            h,
+            self._guard_address,
+            None if weights is None else weights.ctypes.data,
+            older.address,
+            state.address,
+            known.address,
+            out.address,
         )
 
     def evaluate(self, h: float, state: State, known: State, out: State) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from dolfepi.solve.mesh.equations import Equations
 
 # Above this many nodes a factorisation costs more than multigrid does.
-_MOST_NODES_TO_FACTOR = 50_000
+MOST_NODES_TO_FACTOR = 50_000
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
     else:
         direct = {"pc_type": "asm", "sub_pc_type": "lu"}
     nodes = equations.nodes.index_map.size_global
-    is_small = nodes <= _MOST_NODES_TO_FACTOR
+    is_small = nodes <= MOST_NODES_TO_FACTOR
     split = {
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "additive",

@@ -9,6 +9,8 @@ from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.stage import NEGATIVE, Stage
 
 DEPTH = 4  # states that a guess is extrapolated from
+_RINGING = 3  # h · stiffness past which rough modes change sign at each step, and hardly decay
+_OVER_RINGING = [2.0, 0.0, -2.0, 1.0]  # exact for such a mode on top of a parabola
 
 
 class ThetaScheme:
@@ -45,8 +47,13 @@ class ThetaScheme:
         ages = (
             self.ages if extrapolate and step <= 4 * self.ages[min(1, len(self.ages) - 1)] else self.ages[:1]
         )
-        if self._weights[0] != (step, *ages):
-            self._weights = (step, *ages), _extrapolation(ages, step)
+        rings = theta * step * equations.stiffness > _RINGING
+        if self._weights[0] != (step, rings, *ages):
+            is_even = len(ages) == DEPTH and abs(ages[-1] / (3 * step) - 1) < 0.05
+            self._weights = (
+                (step, rings, *ages),
+                _OVER_RINGING if rings and is_even else _extrapolation(ages, step),
+            )
         scale, states = (1 - theta) * step * self.scale, self.states[: len(ages)]
         equations.kernel.begin_step(
             states, self._weights[1], scale, self.keep, self.before, self._known, guess

@@ -115,11 +115,14 @@ class MeshSimulation(Simulation):
         while self.t < until:
             if self._is_at_jump:
                 self._restart_scheme()
-            elif equations.transport_follows_state:
-                self._follow_state()
-                equations.update_transport()
             elif min(until - self.t, self._stepper.control.proposal) * scheme.scale > 1e4:
                 scheme.evaluate_rates()  # after a sliver of a step, its difference says the rates too coarsely
+            # Nonlinear diffusion decides how much upwinding is needed. While there is none, a look now and then will do.
+            if equations.transport_follows_state and (
+                equations.is_near_upwinding or statistics.steps % 16 == 0
+            ):
+                self._follow_state()
+                equations.update_transport()
             following = bisect.bisect_right(self._jumps, self.t + self._nudge)
             jump = self._jumps[following] if following < len(self._jumps) else math.inf
             stop = jump if jump < until - self._nudge else until
@@ -230,7 +233,9 @@ class MeshSimulation(Simulation):
         self._is_at_jump = facts["is_at_jump"] or any(
             abs(jump - self.t) <= self._nudge for jump in self._jumps
         )
+        self._follow_state()
         self.equations.set_time(self.t)
+        self.equations.update_transport()
         self.equations.halo.fill(scheme.states[0])
         self._tally.reset(np.array(facts["flows"]).reshape(len(self.nodes.areas), -1))
         self._tally.add_step(scheme.states[0])

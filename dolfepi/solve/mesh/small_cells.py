@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from dolfepi.domain.nodes import Array
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.kernel import State
+from dolfepi.solve.mesh.stage import Stage
 
 _TIGHT = 1.7  # times the typical stiffness
 _HARMLESS = 0.5  # h · stiffness at which a node needs no help
@@ -86,14 +88,26 @@ class SmallCells:
         except RuntimeError:  # singular: the plain sweeps will find that this step fails
             self._factors = None
 
-    def correct(self, before: State, after: State) -> None:
-        if self._factors is not None:
-            values = after.values.reshape(-1)
-            earlier, swept = before.values.take(self._read), values.take(self._read)
-            corrected = swept[self._own_among_read] - self._factors.solve(self._lagged @ (swept - earlier))
-            if corrected.min() < 0:
-                # As in the sweep, an iterate crosses zero only from close by.
-                start = earlier[self._own_among_read]
-                crossing = (corrected < 0) & (start > np.tile(self._equations.kernel.guard, len(self._tight)))
-                corrected[crossing] = 1e-3 * start[crossing]
-            values[self._own] = corrected
+    def sweep(self, stage: Stage, weights: Array | None, older: State, state: State, out: State) -> None:
+        """`Kernel.improve`, then the correction."""
+        kernel = self._equations.kernel
+        if self._factors is None:
+            kernel.improve(stage.h, stage.known, weights, older, state, out)
+            return
+        earliest, earlier = older.values.take(self._read), state.values.take(self._read)
+        kernel.improve(stage.h, stage.known, weights, older, state, out)
+        swept = out.values.take(self._read)
+        if weights is None:
+            correction = self._factors.solve(self._lagged @ (swept - earlier))
+        else:
+            plain = ((swept - earliest).reshape(-1, kernel.count) / weights).ravel() + earliest
+            correction = (
+                self._factors.solve(self._lagged @ (plain - earlier)).reshape(-1, kernel.count) * weights
+            ).ravel()
+        corrected = swept[self._own_among_read] - correction
+        if corrected.min() < 0:
+            # As in the sweep, an iterate crosses zero only from close by.
+            start = earlier[self._own_among_read]
+            crossing = (corrected < 0) & (start > np.tile(kernel.guard, len(self._tight)))
+            corrected[crossing] = 1e-3 * start[crossing]
+        out.values.reshape(-1)[self._own] = corrected

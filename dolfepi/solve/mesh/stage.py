@@ -53,7 +53,12 @@ class Stage:
                 # Go on until it is plain whether the solution is negative or only the iterate.
                 allowed = min(allowed, 0.1 * deepest[index])
             error = residuals[index] / allowed if residuals[index] < math.inf else math.inf
-            if changes and 1 < error < math.inf and changes[0][index] <= _ROUNDING * peak:
+            if (
+                changes
+                and error > 1
+                and residuals[index] < 0.01 * peak
+                and changes[0][index] <= _ROUNDING * peak
+            ):
                 at_rounding.append(index)
             elif error > worst:
                 worst, self.culprit = error, index

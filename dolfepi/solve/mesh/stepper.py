@@ -18,6 +18,7 @@ _DEFAULT_TOLERANCE = 1e-5
 _MOST_HALVINGS = 24  # of one step that will not converge
 _HALVINGS_FOR_POSITIVITY = 3
 _GROWTH_CHECK_EVERY = 16
+_MOST_CRAWLING = 3000
 # Consistent mass undershoots at every steep front, and no step can cure that.
 _UNDERSHOOT_WITH_CONSISTENT_MASS = 1e-3
 
@@ -30,6 +31,7 @@ class Control:
     floors: list[float]  # per compartment, the undershoot that is tolerated, as a share of the peak
     ceiling: float = math.inf  # from the fastest growth
     successes: int = 0
+    crawled: int = 0  # steps in a row that were next to nothing
 
 
 class Stepper:
@@ -46,6 +48,7 @@ class Stepper:
         self._names, self._theta = list(problem.declared.compartments), problem.settings.solver.theta
         self._span = problem.end - problem.start
         self._longest = time.step or math.inf
+        self._crawl = min(1e-7 * self._span, 1e-3 * self._longest)
         self._tolerance = time.tolerance or (_DEFAULT_TOLERANCE if time.step is None else None)
         # A root grows infinitely fast from zero, which no step resolves and Newton handles.
         self._watches_growth = not has_root_of(equations.kernel.reactions.rates, problem.terms.states)
@@ -103,6 +106,9 @@ class Stepper:
                         control.floors[index] = max(1e3 * floors[index], 1e-6)
                     undershoots, control.proposal, theta = 0, before_undershoots, self._theta
             elif self._is_accurate(stage, step, theta):
+                control.crawled = control.crawled + 1 if step < self._crawl else 0
+                if control.crawled > _MOST_CRAWLING:
+                    raise self._failure(stage, t, step)
                 return stage, end, step, theta
             elif step < 1e-13 * max(self._span, abs(t)):
                 raise self._failure(stage, t, step)

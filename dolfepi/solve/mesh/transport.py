@@ -57,6 +57,8 @@ class Transport:
         self.operators = np.zeros((0, len(self.rows)))
         self.uses = np.zeros((0, len(self._pieces)), dtype=bool)
         self.source: Array | None = None
+        self.is_near_upwinding = False  # whether an edge on this rank has a Péclet number above 1
+        self.skews: list[float] = []  # per matrix, the largest share of a row on this rank that is drift
 
     def _share(self, piece: Piece) -> _Assembled:
         key = (piece.form.signature(), piece.form.coefficients(), tuple(piece.form.constants()))
@@ -113,9 +115,9 @@ class Transport:
         self._signature = signature
         matrices = [tuple(part for part in recipe if part[0] != "load") for recipe in recipes]
         distinct = [each for each in dict.fromkeys(matrices) if each]
-        self.operators = np.array([self._combine(each) for each in distinct]).reshape(
-            len(distinct), len(self.rows)
-        )
+        self.is_near_upwinding = False
+        self.operators = np.empty((len(distinct), len(self.rows)))
+        self.skews = [self._combine(each, out) for each, out in zip(distinct, self.operators, strict=True)]
         self.uses = np.array([[mine == each for mine in matrices] for each in distinct], dtype=bool).reshape(
             -1, len(recipes)
         )
@@ -139,23 +141,34 @@ class Transport:
         petsc.assemble_matrix(matrix, each.form)
         matrix.assemble()
         each.values = matrix.getValuesCSR()[2]
-        if each.piece.role == "drift" and self._upwind:
+        if each.piece.role == "drift":
             transposed = matrix.copy()
             each.mirrored = transposed.transpose().getValuesCSR()[2]
             transposed.destroy()
 
-    def _combine(self, recipe: tuple[tuple[str, _Assembled, float], ...]) -> Array:
+    def _combine(self, recipe: tuple[tuple[str, _Assembled, float], ...], entries: Array) -> float:
+        """Fill in one matrix, and return its skew."""
+
         def total(*roles: str, part: str = "values") -> Any:
             return sum(scale * getattr(shared, part) for role, shared, scale in recipe if role in roles)
 
-        entries = total("diffusion", "drift") + np.zeros(len(self.rows))
-        if self._upwind and any(role == "drift" for role, _, _ in recipe):
-            # The least diffusion along each edge that keeps its entries from turning positive: none below Péclet 2.
-            excess = np.maximum(total("drift"), total("drift", part="mirrored")) - np.abs(total("resistance"))
-            self._move_to_diagonal(entries, np.maximum(excess, 0))
+        entries[:], skew = total("diffusion", "drift"), 0.0
+        if any(role == "drift" for role, _, _ in recipe):
+            drift, mirrored = total("drift"), total("drift", part="mirrored")
+            if self._upwind:
+                # The least diffusion along each edge that keeps its entries from turning positive: none below Péclet 2.
+                push, resistance = np.maximum(drift, mirrored), np.abs(total("resistance"))
+                is_near = (
+                    push > resistance / 2 + _NEGLIGIBLE * np.abs(drift).max(initial=0)
+                ) & ~self.is_diagonal
+                self.is_near_upwinding |= bool(is_near.any())
+                self._move_to_diagonal(entries, np.maximum(push - resistance, 0))
+            one_way = np.bincount(self.rows, np.abs(drift - mirrored) / 2, minlength=self._nodes.owned)
+            skew = (one_way / np.maximum(entries[self.is_diagonal], one_way + 1e-300)).max(initial=0)
         negligible = np.abs(entries) <= _NEGLIGIBLE * np.abs(entries[self.is_diagonal])[self.rows]
         self._move_to_diagonal(entries, entries * negligible)
-        return entries / self._nodes.weights[self.rows]
+        entries /= self._nodes.weights[self.rows]
+        return float(skew)
 
     def _move_to_diagonal(self, entries: Array, amounts: Array) -> None:
         amounts[self.is_diagonal] = 0
