@@ -102,7 +102,9 @@ def test_wild_birds_culled_faster_than_they_breed_live_on_the_lake(run):
         probes = run("avian_influenza/culling_wild", COARSE | overrides).probes
         return probes[probes.probe == "outer"].S.iloc[-1]
 
-    assert on_outer({"initial.B": 0}) == pytest.approx(steady, rel=0.01)
+    # The start fades with a time constant of 160 days.
+    settled = on_outer({"initial.B": 0, "time": {"end": 2000, "step": 4}})
+    assert settled == pytest.approx(steady, rel=0.01)
     assert 0.9 * steady < on_outer({}) < steady  # sick poultry infect a few
     assert on_outer({"initial.B": 0, "boundary.inner": None}) < 0.8 * np.exp(-0.005 * 1000)
 
