@@ -2,8 +2,9 @@
 
 import hashlib
 import os
+import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, nullcontext
 from pathlib import Path
 
 from mpi4py import MPI
@@ -21,10 +22,13 @@ _CHUNK_BYTES = 1 << 22  # part of the format: the checksum rests on it
 @contextmanager
 def _viewer(path: Path, mode: str, comm: MPI.Comm) -> Iterator[PETSc.Viewer]:
     create = PETSc.Viewer().createMPIIO if comm.size > 1 else PETSc.Viewer().createBinary
+    # PETSc expands ${NAME} and turns backslashes round, and MPI-IO reads a file system's name before a colon.
+    is_plain = re.fullmatch(r"[\w /.,=+-]+", str(path), re.ASCII)
     try:
-        viewer = create(str(path), mode, comm=comm)
-        yield viewer
-        viewer.destroy()
+        with nullcontext() if is_plain else chdir(path.parent):
+            viewer = create(str(path) if is_plain else path.name, mode, comm=comm)
+            yield viewer
+            viewer.destroy()
     except PETSc.Error as error:
         raise OSError(f"PETSc's error {error.ierr}") from error
 

@@ -24,7 +24,7 @@ import dolfepi
 def fail_on(*ranks):
     def progress(t, start, end):
         if t > 1 and MPI.COMM_WORLD.rank in ranks:
-            print(time.time(), flush=True)
+            print(f" {time.time()} ", flush=True)
             raise KeyError("boom")
     return progress
 

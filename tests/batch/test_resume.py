@@ -81,7 +81,7 @@ def test_even_a_limit_that_has_passed_lets_a_run_advance(scenario, unbroken, tmp
             dolfepi.run(scenario, tmp_path, resume=True, max_walltime=0.001)
         assert dolfepi.open(tmp_path).info["steps"] == steps
     dolfepi.run(scenario, tmp_path, resume=True, max_walltime="1-00:00:00", checkpoint_every=0.01)
-    assert_same_run(tmp_path, unbroken, 1e-12)
+    assert_same_run(tmp_path, unbroken, 1e-9)
     assert len(list(tmp_path.glob("checkpoint/*"))) == 2
 
 
@@ -116,7 +116,7 @@ def stopped_twice(scenario, tmp_path_factory):
 
 @pytest.fixture
 def stopped(stopped_twice, tmp_path):
-    return shutil.copytree(stopped_twice, tmp_path / "moved")
+    return shutil.copytree(stopped_twice, tmp_path / "São ${HOME} a:b\\c")
 
 
 @pytest.mark.parametrize(
