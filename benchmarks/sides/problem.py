@@ -94,6 +94,7 @@ def report(
     steps: int,
     newton_iterations: int | None = None,
     krylov_iterations: int | None = None,
+    **more: float,
 ) -> None:
     """Print the line of JSON that a side ends with."""
     result = {
@@ -106,7 +107,7 @@ def report(
         "newton_iterations": newton_iterations,
         "krylov_iterations": krylov_iterations,
     }
-    print(json.dumps(result, allow_nan=False))
+    print(json.dumps(result | more, allow_nan=False))
 
 
 def probe_cells(values: np.ndarray, extent: tuple[float, float]) -> np.ndarray:

@@ -1,9 +1,9 @@
-"""The cheapest settings found for py-pde and FiPy to reach an error, on the rectangle at full mobility.
+"""The cheapest settings found for py-pde, FiPy and dolfepi to reach an error, on the rectangle at full mobility.
 
 The error is the largest relative one among the five totals at day 10. For each scheme, square cells and
 numbers of steps were scanned in increments of 10 to 25% (py-pde's schemes on a NumPy copy of its stencil),
-and the cheapest candidates were then run. Errors in space and in time may cancel. That is left in the
-peers' favour, so a setting says nothing of the error at any one point.
+and the cheapest candidates were then run. Errors in space and in time may cancel. That is left in each
+side's favour, so a setting says nothing of the error at any one point.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,10 @@ class Setting:
 
 # By side, then by the error to reach.
 SETTINGS: dict[str, dict[float, Setting]] = {
+    "dolfepi": {
+        1e-2: Setting("dolfepi_side.py", (32, 16), 80, ""),
+        1e-3: Setting("dolfepi_side.py", (128, 64), 128, ""),
+    },
     # The shortest solve. Both settings owe much to cancellation: without it, Runge–Kutta needs 28 × 14 cells
     # and 32 steps for 1%, and 90 × 45 and 300 for 0.1%. Adaptive steps gain nothing: stability rules.
     "py-pde compiled": {

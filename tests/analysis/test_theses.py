@@ -1,16 +1,11 @@
 """The figures of docs/validation.md. Those that need a mesh are tested with the mesh solver."""
 
-import sys
-
 import pytest
-from support import ROOT
+from validation import PAGE, THESES, listed
 
 from dolfepi import Scenario
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.ode.simulation import OdeSimulation
-
-sys.path.insert(0, str(ROOT / "benchmarks"))
-from validation import PAGE, THESES, listed
 
 
 @pytest.mark.parametrize("thesis", THESES, ids=lambda thesis: thesis.__name__)

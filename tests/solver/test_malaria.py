@@ -4,14 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from sides.settings import REFERENCE_PROBE, REFERENCE_TOTALS
 from solving import solved, started, totals
 from support import cli
+from theses.malaria import TABLE_10
 
 import dolfepi
 
-# Day 10 of malaria/rectangle, from finite differences with Richardson extrapolation.
-RECTANGLE_TOTALS = [6137.7, 9694.0, 3803.8, 182250, 25145]
-RECTANGLE_PROBE = [1.1825, 17.729, 5.6106, 212.45, 47.125]
 THESIS = [
     f"{control}_{season}" for control in ("deficient", "efficient") for season in ("very_wet", "wet", "dry")
 ]
@@ -21,8 +20,8 @@ THESIS = [
 def test_the_rectangle_reference(mass):
     with solved("malaria/rectangle", {"solver.mass": mass}) as run:
         observed = run.observe()
-    assert observed.totals[:5] == pytest.approx(RECTANGLE_TOTALS, rel=0.01)
-    assert observed.probes[0] == pytest.approx(RECTANGLE_PROBE, rel=0.01)
+    assert observed.totals[:5] == pytest.approx(REFERENCE_TOTALS, rel=0.01)
+    assert observed.probes[0] == pytest.approx(REFERENCE_PROBE, rel=0.01)
 
 
 def rectangle(size, step, mass):
@@ -147,3 +146,10 @@ def test_the_headline_scenario_is_resolved():
             return found
 
     assert infected(0, 0.1) == pytest.approx(infected(1, 0.05), rel=0.05)
+
+
+@pytest.mark.parametrize("case", TABLE_10)
+def test_a_uniform_start_on_a_mesh_gives_table_10(case):
+    with solved(f"malaria/table10_{case}", {"domain": {"rectangle": [0, 0, 3, 2], "size": 1}}) as run:
+        assert run.problem.settings.time.step == 0.02
+        assert run.observe().totals[:5] / 6 == pytest.approx(TABLE_10[case][1], rel=1e-3, abs=0)

@@ -117,7 +117,7 @@ class MeshSimulation(Simulation):
                 self._restart_scheme()
             elif min(until - self.t, self._stepper.control.proposal) * scheme.scale > 1e4:
                 scheme.evaluate_rates()  # after a sliver of a step, its difference says the rates too coarsely
-            # Nonlinear diffusion decides how much upwinding is needed. While there is none, a look now and then will do.
+            # Nonlinear diffusion decides how much to upwind. While that is nothing, a look now and then will do.
             if equations.transport_follows_state and (
                 equations.is_near_upwinding or statistics.steps % 16 == 0
             ):
