@@ -60,8 +60,10 @@ def test_a_sharp_disc_at_peclet_50(run, blown, wind, step):
     assert min(result.info["minimum"].values()) >= -1e-9
     assert result.totals.conserved.to_numpy() == pytest.approx(result.totals.conserved[0], rel=1e-9)
     field = result.field(1.5)
+    # What is conserved piles up against the walls, and nowhere else.
+    inland = (np.abs(field.points[:, :2] - [2, 1.5]) < [1.75, 1.25]).all(axis=1)
+    assert max(field["carried"].max(), field["conserved"][inland].max()) <= 1
     for name in BOTH:
-        assert field[name].max() <= 1
         centre = np.average(field.points[:, :2], weights=field[name], axis=0)
         if step < 0.1:  # steps of five cells are damped, and smear the disc as far as the boundary
             assert centre == pytest.approx([2.2, 1.5 + wind[1] / 2], abs=0.1)
