@@ -34,7 +34,8 @@ for scenario, folder, overrides in json.loads(sys.argv[2]):
 def test_stop_on_two_ranks_resume_on_three_finish_on_one(scenario, tmp_path):
     finer = {
         "solver.degree": 2,
-        "domain.cells": [6, 4],
+        "domain.cells": [3, 2],
+        "domain.refine": 1,
         "time.end": 4,
         "output.fields_every": 1,
     }
