@@ -106,8 +106,10 @@ def scaling(repeats: int) -> None:
         cost = each["step_seconds"] / each["nodes"]
         ours = f"{duration(cost)}; set-up {duration(each['setup_seconds'])}"
         row(f"a node and step, {each['nodes']:,.0f} nodes", ours, "", f"{cost / first:.2f}× the first")
-    memory = f"{results[-1]['peak_bytes'] / 1e9:.2f} GB; {results[-1]['resident_growth'] / 1e6:+.0f} MB over the last 50 steps"
-    row(f"peak memory, {results[-1]['nodes']:,.0f} nodes", memory, "", "")
+    memory = (
+        f"{each['peak_bytes'] / 1e9:.2f} GB; {each['resident_growth'] / 1e6:+.0f} MB over the last 50 steps"
+    )
+    row(f"peak memory, {each['nodes']:,.0f} nodes", memory, "", "")
 
 
 def ranks(repeats: int) -> None:

@@ -1,6 +1,7 @@
 """The figures of docs/validation.md. Those that need a mesh are tested with the mesh solver."""
 
 import pytest
+from support import ROOT
 from validation import PAGE, THESES, listed
 
 from dolfepi import Scenario

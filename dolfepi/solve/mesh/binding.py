@@ -59,7 +59,7 @@ class Binding:
 
     def update(self, environment: Environment) -> None:
         for name, target in self.inputs.items():
-            value, before = environment.lookup(name), self._values.get(name)
+            value, before = environment.lookup(name), self._values.get(name, np.nan)
             if value is not before and not np.array_equal(value, before):
                 self._values[name] = value
                 self.revisions[name] = self.revisions.get(name, 0) + 1

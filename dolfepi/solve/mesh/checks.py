@@ -2,6 +2,7 @@
 
 import numpy as np
 import ufl
+from numpy.typing import NDArray
 from ufl.algorithms.analysis import extract_type
 
 from dolfepi.domain.nodes import Array, Nodes
@@ -16,7 +17,7 @@ from dolfepi.solve.mesh.tally import at_nodes
 _TIMES_SAMPLED = 33
 
 
-def require(nodes: Nodes, is_right: Array, values: Array, where: str, problem: str) -> None:
+def require(nodes: Nodes, is_right: NDArray[np.bool_], values: Array, where: str, problem: str) -> None:
     """Raise on every rank if `is_right` fails at an own node of any, naming one such node."""
     wrong = np.flatnonzero(~is_right[: nodes.owned])
     if nodes.max(wrong.size):

@@ -114,7 +114,9 @@ class Kernel:
 
     def load(self, environment: Environment) -> None:
         """Take every input from a new environment."""
-        slots = [(self._inputs, index, each.name) for index, each in enumerate(self.reactions.uniform)]
+        slots: list[Any] = [
+            (self._inputs, index, each.name) for index, each in enumerate(self.reactions.uniform)
+        ]
         slots += [(self._fields, index, each.name) for index, each in enumerate(self.reactions.fields)]
         self._timed = slots
         self.update(environment)

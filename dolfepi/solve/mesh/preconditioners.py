@@ -23,6 +23,7 @@ class Preconditioner:
 def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
     """None of them pivots, which would leak rounding error into compartments that must stay exactly zero."""
     is_serial = equations.nodes.comm.size == 1
+    direct: dict[str, Any]
     if is_serial:
         direct = {"pc_type": "lu"}
     elif PETSc.Sys.hasExternalPackage("mumps"):
@@ -32,7 +33,7 @@ def ladder(equations: Equations, stiffness: float) -> list[Preconditioner]:
         direct = {"pc_type": "asm", "sub_pc_type": "lu"}
     nodes = equations.nodes.index_map.size_global
     is_small = nodes <= MOST_NODES_TO_FACTOR
-    split = {
+    split: dict[str, Any] = {
         "pc_type": "fieldsplit",
         "pc_fieldsplit_type": "additive",
         "pc_fieldsplit_block_size": equations.count,

@@ -8,7 +8,7 @@ from dolfepi.solve.mesh.checks import diffusivity_range
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.kernel import State
 
-_AHEAD = 1e-2  # a compartment is ahead of its front where it is below this share of its peak
+_AHEAD = 1e-4  # a compartment is ahead of its front where it is below this share of its peak
 _MOVING = 1e-4  # growth in which the compartments that diffuse have less of a share is local
 _SAMPLE = 128
 

@@ -24,6 +24,7 @@ class SmallCells:
             index for index, (row, column) in enumerate(equations.kernel.pattern) if row == column
         ]
         self._steps = 0
+        self._tight = np.empty(0, dtype=np.intp)
         self.forget()
 
     def forget(self) -> None:

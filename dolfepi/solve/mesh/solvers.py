@@ -66,10 +66,10 @@ class StageSolver:
         else:
             # Tighter, because these iterates depend on the partition, and with consistent mass conservation on them.
             tolerance = self._tolerance or (1e-9 if equations.lumped else 1e-10)
-            solver = self._newton = self._newton or NewtonKrylov(equations, self._options[1], tolerance)
-            before = solver.krylov_iterations
-            solved = solver.solve(stage)
-            statistics.krylov_iterations += solver.krylov_iterations - before
+            newton = self._newton or NewtonKrylov(equations, self._options[1], tolerance)
+            solver, self._newton, before = newton, newton, newton.krylov_iterations
+            solved = newton.solve(stage)
+            statistics.krylov_iterations += newton.krylov_iterations - before
             habits.steps_without_sweeps = max(habits.steps_without_sweeps - 1, 0) if solved else 0
         statistics.newton_iterations += stage.iterations
         if solved and solver.name not in statistics.solvers:

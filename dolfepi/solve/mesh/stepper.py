@@ -141,7 +141,7 @@ class Stepper:
     def _limit_by_growth(self, t: float) -> None:
         """Keep step · growth rate under 1: past 2, Crank–Nicolson turns growth into a change of sign."""
         equations, scheme = self._equations, self._scheme
-        present = np.array(scheme.peaks) > 0
+        present = (np.array(scheme.peaks) > 0).astype(np.float64)
         wanted = step = min(
             self._longest if self._tolerance is None else 2 * self.control.proposal, self._span
         )
