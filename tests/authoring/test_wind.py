@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from ufl import dot, grad
 
 from dolfepi import Model, Scenario
@@ -43,12 +44,9 @@ def blown(request, tmp_path_factory):
 
 
 def peaks(field, name):
-    """How many nodes stand above all their neighbours."""
-    values, cells = field[name], field.cells_dict[5]
-    highest = np.full(len(values), -np.inf)
-    for turn in (1, 2):
-        np.maximum.at(highest, cells, values[np.roll(cells, turn, axis=1)])
-    return int((values > highest + 1e-9).sum())
+    """How many nodes stand above all others within 0.15, which on a grid of 0.1 are the eight around."""
+    values, nearby = field[name], KDTree(field.points).query_ball_point(field.points, 0.15)
+    return sum(1e-9 < value == values[others].max() for value, others in zip(values, nearby, strict=True))
 
 
 @pytest.mark.parametrize("step", [0.02, 0.5])
