@@ -98,7 +98,8 @@ def cautions(runs: dict[str, RunFolder], pairs: Sequence[Pair]) -> list[str]:
             found.append(f"{both} are not on the same domain, so their totals differ for that reason too.")
         if a.model["name"] != b.model["name"]:
             found.append(f"{both} use different models.")
-        if a.info.get("start_date") != b.info.get("start_date"):
+        dates = [run.info.get("start_date") for run in (a, b)]
+        if all(dates) and dates[0] != dates[1]:
             found.append(f"{both} start on different dates, and are compared by the time since each began.")
     return found
 

@@ -62,6 +62,13 @@ def test_a_run_that_failed_early_does_not_seem_to_avert_cases(tmp_path):
     assert "failed" in done.warnings[0] and "to day 40.5 only" in done.warnings[1]
 
 
+@pytest.mark.parametrize(("other", "differ"), [(None, False), ("2024-01-01", False), ("2024-02-01", True)])
+def test_start_dates_differ_only_if_both_runs_have_one(tmp_path, other, differ):
+    runs = patch_run(tmp_path / "a", start_date="2024-01-01"), patch_run(tmp_path / "b", start_date=other)
+    warnings = dolfepi.report(*runs, output=tmp_path / "c.html").warnings
+    assert any("different dates" in each for each in warnings) == differ
+
+
 def test_without_a_named_flow_infected_days_are_counted(tmp_path):
     unnamed = model(flows=[flow("S", "I", "x", None, True)])
     runs = [patch_run(tmp_path / str(height), height=height, model=unnamed) for height in (300, 200)]
