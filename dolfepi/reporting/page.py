@@ -48,6 +48,7 @@ def write_run_page(run: RunFolder, file: Path) -> list[str]:
         maps = pending.result()
     arrival = maps.arrivals[0] if maps else None
     troubles += maps.troubles if maps else []
+    thresholds, why_thresholds_differ = troubles.attempt("R₀", lambda: summary.thresholds(run)) or ([], None)
     write_page(
         "run.html",
         file,
@@ -60,7 +61,8 @@ def write_run_page(run: RunFolder, file: Path) -> list[str]:
         slider=maps and _slider(run, subject, maps),
         curves=curves,
         regions=troubles.attempt("the table of regions", lambda: summary.region_table(run, subject, arrival)),
-        thresholds=troubles.attempt("R₀", lambda: summary.thresholds(run)),
+        thresholds=thresholds,
+        why_thresholds_differ=why_thresholds_differ,
         model=model,
         health=troubles.attempt("the solver's health", lambda: summary.health(run)),
         troubles=troubles,

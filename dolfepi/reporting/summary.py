@@ -81,18 +81,37 @@ def region_table(run: RunFolder, subject: Subject, arrival: Arrival | None) -> T
     return Table(header + [f"{capital(unit)} reached"] * bool(arrival), rows)
 
 
-def thresholds(run: RunFolder) -> list[Headline]:
+def thresholds(run: RunFolder) -> tuple[list[Headline], str | None]:
+    """R₀ at the start, then at the settled state; and why they differ, where they do."""
+    stored = run.info.get("thresholds") or {}
+    labels = {"r0_initial": "R₀ at the start of the run", "r0": "R₀ at the settled, disease-free state"}
+    values = {
+        key: stored[key] for key in labels if stored.get(key) is not None and math.isfinite(stored[key])
+    }
     figures = []
-    for key, label in (("r0_initial", "R₀ at the start of the run"), ("r0", "R₀ at the disease-free state")):
-        value = (run.info.get("thresholds") or {}).get(key)
-        if value is not None and math.isfinite(value):
-            verdict = (
-                "Above 1: a few infections grow" if value > 1 else "Not above 1: a few infections die out"
-            )
-            figures.append(
-                Headline(label, number(value), f"{verdict}. Its square is {number(value * value)}.")
-            )
-    return figures
+    for key, value in values.items():
+        verdict = "Above 1: a few infections grow" if value > 1 else "Not above 1: a few infections die out"
+        figures.append(
+            Headline(labels[key], number(value), f"{verdict}. Its square is {number(value * value)}.")
+        )
+    return figures, _why_apart(values["r0_initial"], values["r0"]) if len(values) == 2 else None
+
+
+def _why_apart(initial: float, settled: float) -> str | None:
+    if number(initial) == number(settled):
+        return None
+    reason = (
+        f"For the start of this run, read the first figure, {number(initial)}: it uses the populations that the "
+        "run begins with. The second uses those that the model would settle to with no disease, however long "
+        "that took."
+    )
+    if settled > 10 * initial > 0:
+        reason += (
+            " It can be enormous, because a population that is left to grow until it meets its limit may end far "
+            "above any real one, and each infection then has many more to pass to. It describes that distant "
+            "state, not this outbreak."
+        )
+    return reason
 
 
 def unfinished(run: RunFolder) -> str | None:

@@ -39,6 +39,16 @@ def test_the_headlines_are_the_runs_own(tmp_path):
     assert "Phase plane" in text and "The speed is illustrative." in text and "transmission rate" in text
 
 
+def test_r0_at_the_start_leads_and_a_huge_settled_one_is_explained(tmp_path):
+    text = clean_report(patch_run(tmp_path / "far", thresholds={"r0": 483271.0, "r0_initial": 7.41}))
+    assert text.index("start of the run 7.41") < text.index("disease-free state 483,271")
+    assert "read the first figure, 7.41" in text and "It can be enormous" in text
+    near = clean_report(patch_run(tmp_path / "near", thresholds={"r0": 1.5, "r0_initial": 2.0}))
+    assert "read the first figure, 2" in near and "enormous" not in near
+    for name, stored in {"same": {"r0": 2.0, "r0_initial": 2.0}, "one": {"r0_initial": 2.0}}.items():
+        assert "first figure" not in clean_report(patch_run(tmp_path / name, thresholds=stored))
+
+
 def test_dates_stand_beside_days(tmp_path):
     rows = [[0, 9, 1, 0, "2024-02-27"], [3, 5, 5, 4, "2024-03-01"], [4, 5, 2, 4, "2024-03-02"]]
     write_table(write_info(tmp_path) / "totals.csv", ["t", "S", "I", "cases", "date"], rows)
