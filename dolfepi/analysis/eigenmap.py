@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from dolfepi.analysis.results import Analysis
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 from dolfepi.parallel import on_root
 
 _MOST_PANELS = 4

@@ -8,7 +8,7 @@ from slepc4py import SLEPc
 
 from dolfepi.analysis.linearisation import Block, destroying, make_direct
 from dolfepi.analysis.setting import NotFound
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 
 _MOST_ROUNDS = 30
 _DEPTH = 1e-7  # how far below its peak an eigenfunction is trusted in one round

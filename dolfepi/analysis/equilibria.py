@@ -12,7 +12,7 @@ from dolfepi.analysis.generation import new_infections
 from dolfepi.analysis.results import Equilibrium
 from dolfepi.analysis.setting import Setting
 from dolfepi.analysis.settling import Unsettled, settle
-from dolfepi.solve.ode.equations import Array
+from dolfepi.data.arrays import Array
 from dolfepi.solve.ode.formulas import Kernel
 
 MOST_UNKNOWNS = 300

@@ -17,7 +17,7 @@ from dolfepi.analysis.generation import in_chains, linearised, require_sound, sp
 from dolfepi.analysis.orbit import Orbit
 from dolfepi.analysis.setting import NotFound
 from dolfepi.analysis.settling import require_no_influx
-from dolfepi.solve.ode.equations import Array
+from dolfepi.data.arrays import Array
 
 _LARGEST_DENSE = 48
 _FIRST_STEPS, _MOST_STEPS = 64, 32_768

@@ -14,8 +14,8 @@ from scipy.sparse import csgraph
 
 from dolfepi.analysis.generation import new_infections
 from dolfepi.analysis.setting import Setting
+from dolfepi.data.arrays import Array
 from dolfepi.model.symbolic import derivative, names_in, symbol
-from dolfepi.solve.ode.equations import Array
 
 MOST_PATCHES = 2
 _SECONDS = 4.0  # of processor time, for each of the two stages

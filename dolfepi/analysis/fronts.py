@@ -12,10 +12,10 @@ from ufl.algorithms.analysis import extract_type
 from dolfepi.analysis.generation import growth_matrix
 from dolfepi.analysis.results import WaveSpeed
 from dolfepi.analysis.setting import NotFound, Setting
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError
 from dolfepi.model.symbolic import symbol
 from dolfepi.scenario import values
-from dolfepi.solve.ode.equations import Array
 
 
 def wave_speed(setting: Setting, state: Array) -> WaveSpeed | None:

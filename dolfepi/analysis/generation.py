@@ -10,9 +10,10 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from dolfepi.analysis.setting import NotFound, Setting
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError
 from dolfepi.scenario.problem import Problem
-from dolfepi.solve.ode.equations import Array, Entries
+from dolfepi.solve.ode.equations import Entries
 from dolfepi.solve.ode.formulas import Derivatives, Formulas
 
 LARGEST_DENSE = 200

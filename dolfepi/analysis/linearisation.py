@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from petsc4py import PETSc
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.model.terms import Terms
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.mesh.assembled import Entries

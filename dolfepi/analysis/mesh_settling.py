@@ -4,7 +4,7 @@ import numpy as np
 
 from dolfepi.analysis.linearisation import Block, destroying, rates_at, state_of
 from dolfepi.analysis.setting import NotFound
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.model.infected import closure
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.mesh.equations import Equations

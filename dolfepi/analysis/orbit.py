@@ -9,8 +9,8 @@ import numpy as np
 
 from dolfepi.analysis.setting import NotFound, Setting
 from dolfepi.analysis.settling import BOUNDLESS, GONE, Part
+from dolfepi.data.arrays import Array
 from dolfepi.errors import SolveError
-from dolfepi.solve.ode.equations import Array
 from dolfepi.solve.ode.integrator import Integrator, quietly
 
 _NUDGE = 1e-3

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError, suggest
 from dolfepi.model.infected import closure
 from dolfepi.model.symbolic import names_in
 from dolfepi.scenario import values
 from dolfepi.scenario.environment import Environment, all_needs, is_spatial
 from dolfepi.scenario.problem import Problem
-from dolfepi.solve.ode.equations import Array, Equations
+from dolfepi.solve.ode.equations import Equations
 
 
 class NotFound(Exception):

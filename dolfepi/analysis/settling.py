@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from dolfepi.analysis.setting import NotFound, Setting
+from dolfepi.data.arrays import Array
 from dolfepi.errors import SolveError
-from dolfepi.solve.ode.equations import Array
 from dolfepi.solve.ode.integrator import TOLERANCE, Integrator, quietly
 
 GONE = 1e-22  # of a compartment's peak

@@ -17,7 +17,7 @@ from dolfepi.analysis.sensitivity import above_one
 from dolfepi.analysis.setting import NotFound, Setting, cleared, with_value
 from dolfepi.analysis.settling import settle
 from dolfepi.analysis.survey import add_critical, finite, note, noting
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError
 from dolfepi.model.symbolic import names_in, symbol
 from dolfepi.parallel import on_root

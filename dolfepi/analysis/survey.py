@@ -15,7 +15,7 @@ from dolfepi.analysis.results import Analysis, Equilibrium
 from dolfepi.analysis.sensitivity import above_one, critical_value, elasticity
 from dolfepi.analysis.setting import NotFound, Setting
 from dolfepi.analysis.settling import disease_free_state, require_no_influx
-from dolfepi.solve.ode.equations import Array
+from dolfepi.data.arrays import Array
 
 _ORBIT_POINTS = 49
 _ENDLESS = (

@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from dolfepi.data.arrays import Array, Indices
 
 _BATCH = 8_000  # rows of triangles at a time: small enough to stay in the processor's cache
 
 
-def sum_over_triangles(layers: Floats, x: Floats, y: Floats) -> Floats:
+def sum_over_triangles(layers: Array, x: Array, y: Array) -> Array:
     """For each layer and triangle, the sum of value times shared area.
 
     `layers` is (layers, rows, columns), and pixel (r, c) covers c < x < c + 1 and r < y < r + 1. `x` and `y`
@@ -43,7 +41,7 @@ def _spread(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
     return run, np.arange(len(run)) + (starts - np.cumsum(counts) + counts)[run]
 
 
-def _sum_rows(flat: Floats, columns: int, x: Floats, y: Floats, offsets: Indices) -> Floats:
+def _sum_rows(flat: Array, columns: int, x: Array, y: Array, offsets: Indices) -> Array:
     """The sums over each triangle's part between y = 0 and y = 1, where its row starts at `offsets`."""
     x_next, y_next = np.roll(x, -1, axis=0), np.roll(y, -1, axis=0)
     low, high = y.clip(0, 1), y_next.clip(0, 1)
@@ -52,7 +50,7 @@ def _sum_rows(flat: Floats, columns: int, x: Floats, y: Floats, offsets: Indices
     one, other = x + (low - y) * slope, x + (high - y) * slope
     left, right = np.minimum(one, other), np.maximum(one, other)
 
-    def column(position: Floats) -> Indices:
+    def column(position: Array) -> Indices:
         return position.clip(0, columns).astype(np.int64)
 
     start = column(np.floor(np.where(rise != 0, left, np.inf).min(axis=0)))

@@ -9,8 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.data.coordinates import WGS84, could_be_degrees, describe_bounds, parse_crs, transformer
-from dolfepi.data.overlap import Floats, Indices, sum_over_triangles
+from dolfepi.data.overlap import sum_over_triangles
 from dolfepi.errors import InputError
 
 MAX_PIXELS = 2_000_000_000  # under the mesh; the file itself may be larger
@@ -21,7 +22,7 @@ ABSURD = 1e30  # only a mark for missing data is this large
 
 def integrate_raster(
     path: Path,
-    points: Floats,
+    points: Array,
     triangles: Indices,
     projection: str | None,
     *,
@@ -29,7 +30,7 @@ def integrate_raster(
     holds: Literal["count", "density"],
     band: int = 1,
     crs: str | None = None,
-) -> tuple[Floats, Floats]:
+) -> tuple[Array, Array]:
     """For each triangle: the integral of the raster's density over it, and its area that valid pixels cover.
 
     A count is spread evenly over its pixel. Each triangle's result depends on no other triangle. With no
@@ -108,7 +109,7 @@ def _bounds(raster: Any) -> tuple[float, float, float, float]:
     return x.min(), y.min(), x.max(), y.max()
 
 
-def _apply(affine: Any, x: Any, y: Any) -> tuple[Floats, Floats]:
+def _apply(affine: Any, x: Any, y: Any) -> tuple[Array, Array]:
     return affine.a * x + affine.b * y + affine.c, affine.d * x + affine.e * y + affine.f
 
 
@@ -124,15 +125,15 @@ def _system(raster: Any, crs: str | None, place: str) -> Any:
     return parse_crs(WGS84, place)
 
 
-def _areas(x: Floats, y: Floats) -> Floats:
+def _areas(x: Array, y: Array) -> Array:
     return np.abs((x[1] - x[0]) * (y[2] - y[0]) - (x[2] - x[0]) * (y[1] - y[0])) / 2
 
 
-def _by_parent(parents: Indices, values: Floats, cells: int) -> Floats:
+def _by_parent(parents: Indices, values: Array, cells: int) -> Array:
     return np.bincount(parents, values, minlength=cells).astype(np.float64)
 
 
-def _divided(points: Floats, triangles: Indices) -> tuple[Floats, Indices, Indices]:
+def _divided(points: Array, triangles: Indices) -> tuple[Array, Indices, Indices]:
     """With large triangles quartered until their edges are short, and each part's parent."""
     parents = np.arange(len(triangles))
     while True:
@@ -149,8 +150,8 @@ def _divided(points: Floats, triangles: Indices) -> tuple[Floats, Indices, Indic
 
 
 def _in_pixels(
-    raster: Any, points: Floats, triangles: Indices, projection: str | None, system: Any, place: str
-) -> Iterator[tuple[Floats, Floats]]:
+    raster: Any, points: Array, triangles: Indices, projection: str | None, system: Any, place: str
+) -> Iterator[tuple[Array, Array]]:
     """The corners as columns and rows, once for each turn of the globe on which they meet the raster."""
     if not len(triangles):
         return
@@ -176,7 +177,7 @@ class _Reader:
     holds: str
     place: str
 
-    def sum_over(self, x: Floats, y: Floats) -> Floats:
+    def sum_over(self, x: Array, y: Array) -> Array:
         """For each triangle: the sum of value times shared area, and the valid area, both in pixels."""
         sums = np.zeros((2, x.shape[1]))
         left, right = _span(x, self.raster.width)
@@ -208,7 +209,7 @@ class _Reader:
                     )
         return sums
 
-    def _layers(self, window: Any) -> Floats:
+    def _layers(self, window: Any) -> Array:
         """The values, the pixels that are valid and, if there are any, those that are absurd."""
         stored = self.raster.read(self.band, window=window, masked=True)
         scale, offset = self.raster.scales[self.band - 1], self.raster.offsets[self.band - 1]
@@ -219,6 +220,6 @@ class _Reader:
         return np.array([values, valid, absurd] if absurd.any() else [values, valid], dtype=np.float64)
 
 
-def _span(coordinates: Floats, length: int) -> tuple[Indices, Indices]:
+def _span(coordinates: Array, length: int) -> tuple[Indices, Indices]:
     low, high = np.floor(coordinates.min(axis=0)), np.ceil(coordinates.max(axis=0))
     return low.clip(0, length).astype(np.int64), high.clip(0, length).astype(np.int64)

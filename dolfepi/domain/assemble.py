@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.geometry import (
-    Floats,
-    Indices,
     boundary_edges,
     cross,
     edge_keys,
@@ -30,7 +29,7 @@ def unsupported_cells(kind: str, dimension: int, place: str) -> InputError:
 
 
 def assemble(
-    points: Floats,
+    points: Array,
     triangles: Indices,
     sides: Mapping[str, Indices],
     regions: Mapping[str, Indices],
@@ -73,7 +72,7 @@ def assemble(
     )
 
 
-def _flatten(points: Floats, place: str) -> Floats:
+def _flatten(points: Array, place: str) -> Array:
     if not np.isfinite(points).all():
         raise InputError(
             f"{place}: a node has a coordinate that is not a finite number. Save the mesh again."
@@ -98,7 +97,7 @@ def _distinct(triangles: Indices) -> tuple[Indices, Indices]:
     return triangles[keep], (np.cumsum(keep) - 1)[original]
 
 
-def _check_cells(points: Floats, triangles: Indices, place: str) -> None:
+def _check_cells(points: Array, triangles: Indices, place: str) -> None:
     edges = facing_edges(triangles)
     along = points[edges[:, 1]] - points[edges[:, 0]]
     longest = norm(along).reshape(-1, 3).max(axis=1)

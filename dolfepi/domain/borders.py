@@ -8,7 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dolfepi.domain.geometry import Floats, Indices, edge_keys, norm
+from dolfepi.data.arrays import Array, Indices
+from dolfepi.domain.geometry import edge_keys, norm
 from dolfepi.domain.sizing import Sizing
 
 OUTSIDE = -1
@@ -16,7 +17,7 @@ OUTSIDE = -1
 
 @dataclass(frozen=True)
 class Borders:
-    points: Floats
+    points: Array
     edges: Indices  # (edges, 2)
     faces: Indices  # (edges, 2): the face on the left and the one on the right
 
@@ -33,10 +34,10 @@ class Borders:
         faces[edge, (first[edge] != np.arange(len(halves))).astype(int)] = left
         return cls(points, halves[first], faces)
 
-    def lengths(self) -> Floats:
+    def lengths(self) -> Array:
         return norm(self.points[self.edges[:, 1]] - self.points[self.edges[:, 0]])
 
-    def middles(self) -> Floats:
+    def middles(self) -> Array:
         return self.points[self.edges].mean(axis=1)
 
     def lines(self) -> NDArray[Any]:

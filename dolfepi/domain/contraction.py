@@ -6,15 +6,16 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.borders import Borders
-from dolfepi.domain.geometry import Floats, Indices, cross, norm, offsets_from_segments
+from dolfepi.domain.geometry import cross, norm, offsets_from_segments
 
 CLEARANCE = 0.2  # of the size: borders that are further apart than this stay so
 AREA_WEIGHT = 3.0  # of a face's change of area, against the area that a border sweeps
 
 
 def contract(
-    borders: Borders, edges: Indices, along: Floats, sizes: Floats
+    borders: Borders, edges: Indices, along: Array, sizes: Array
 ) -> tuple[Borders, Indices, Indices]:
     """Try those of `edges` that do not disturb each other, the earlier ones for choice.
 
@@ -41,7 +42,7 @@ def _members(starts: Indices, counts: Indices) -> tuple[Indices, Indices]:
 class _Stars:
     """Edges to contract, each with its arms: the other edges at its two ends, seen from those ends."""
 
-    def __init__(self, borders: Borders, chosen: Indices, along: Floats) -> None:
+    def __init__(self, borders: Borders, chosen: Indices, along: Array) -> None:
         self.borders, self.chosen, self.ends = borders, chosen, borders.edges[chosen]
         nodes = borders.edges.ravel()
         self.degree = np.bincount(nodes)
@@ -59,7 +60,7 @@ class _Stars:
             np.isnan(along)[:, None], self._targets(), tail + along[:, None] * (head - tail)
         )
 
-    def _targets(self) -> Floats:
+    def _targets(self) -> Array:
         """Least squares: the area that an arm sweeps, and a face's change, are linear in the point."""
         points = self.borders.points
         middle = points[self.ends].mean(axis=1)
@@ -78,7 +79,7 @@ class _Stars:
         matrix = normal[:, :2, :2] + pull[:, None, None] * np.eye(2)
         return middle - np.linalg.solve(matrix, normal[:, :2, 2:])[:, :, 0]
 
-    def _boxes(self, margin: Floats | float = 0.0) -> NDArray[Any]:
+    def _boxes(self, margin: Array | float = 0.0) -> NDArray[Any]:
         corners = self.borders.points[np.stack([self.near, self.far])]
         low = np.minimum(np.minimum.reduceat(corners.min(axis=0), self.first_arm), self.targets)
         high = np.maximum(np.maximum.reduceat(corners.max(axis=0), self.first_arm), self.targets)
@@ -109,7 +110,7 @@ class _Stars:
             allowed[star] &= one & other <= set(self.borders.faces[self.chosen[star]])
         return allowed
 
-    def keep_clear(self, sizes: Floats) -> NDArray[np.bool_]:
+    def keep_clear(self, sizes: Array) -> NDArray[np.bool_]:
         """False where the moved arms would cross, jump over or crowd another border."""
         points, count = self.borders.points, len(self.chosen)
         reach = np.minimum(CLEARANCE * sizes, 2 * self.borders.lengths()[self.chosen] + 0.02 * sizes)

@@ -6,8 +6,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.features import counted
-from dolfepi.domain.geometry import Floats, Indices
 from dolfepi.domain.sizing import Sizing
 from dolfepi.domain.tiles import WATER, Tiles
 
@@ -46,7 +46,7 @@ def fit_together(polygons: NDArray[Any], sizing: Sizing, notes: list[str]) -> Ti
     return tiles
 
 
-def _close(tiles: Tiles, narrow: NDArray[np.bool_]) -> tuple[Tiles, Floats]:
+def _close(tiles: Tiles, narrow: NDArray[np.bool_]) -> tuple[Tiles, Array]:
     """Fill narrow water that has different owners on its two banks. One owner's river or lake stays."""
     most, evenness = tiles.neighbours()
     slivers = narrow & (tiles.owners == WATER) & (evenness > 0.3)
@@ -79,7 +79,7 @@ def drop_small_parts(tiles: Tiles, sizing: Sizing, notes: list[str]) -> Tiles:
 
 
 def _expendable(
-    tiles: Tiles, among: NDArray[np.bool_], payers: Indices, sizing: Sizing, factor: float, allowance: Floats
+    tiles: Tiles, among: NDArray[np.bool_], payers: Indices, sizing: Sizing, factor: float, allowance: Array
 ) -> NDArray[np.bool_]:
     """The small faces, smallest first, until they have used up their payers' `allowance` of area."""
     sizes = factor * sizing.at(shapely.get_coordinates(shapely.point_on_surface(tiles.faces)))
@@ -92,7 +92,7 @@ def _expendable(
     return chosen
 
 
-def _note(verb: str, noun: str, areas: Floats) -> list[str]:
+def _note(verb: str, noun: str, areas: Array) -> list[str]:
     if not len(areas):
         return []
     largest = f" in all, the largest {areas.max():.3g} km²" if len(areas) > 1 else ""

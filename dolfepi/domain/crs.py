@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import shapely
 
+from dolfepi.data.arrays import Array
 from dolfepi.data.coordinates import WGS84, could_be_degrees, describe_bounds, parse_crs, transformer
 from dolfepi.domain.features import Features, polygons_of, repair
-from dolfepi.domain.geometry import Floats, norm
+from dolfepi.domain.geometry import norm
 from dolfepi.domain.gis_files import Layer
 from dolfepi.domain.projection import EARTH_RADIUS_KM, centred_on, to_plane
 from dolfepi.errors import InputError
@@ -44,7 +45,7 @@ def put_on_plane(features: Features, layer: Layer, crs: str | None, plane: str |
         )
     features = repair(features)
 
-    def in_degrees(xy: Floats) -> Floats:
+    def in_degrees(xy: Array) -> Array:
         lonlat = np.column_stack(transformer(system, WGS84, features.place).transform(*xy.T.tolist()))
         if not np.isfinite(lonlat).all():
             raise UnknownCrs(
@@ -117,11 +118,11 @@ def _check_reach(features: Features, reach: float) -> Features:
     )
 
 
-def _looks_swapped(lon: Floats, lat: Floats) -> bool:
+def _looks_swapped(lon: Array, lat: Array) -> bool:
     land = np.array([list(row) for row in LAND_MASK.read_text(encoding="utf-8").split()]) == "#"
     degrees = 180 / len(land)
 
-    def share_on_land(east: Floats, north: Floats) -> float:
+    def share_on_land(east: Array, north: Array) -> float:
         rows = np.clip((90 - north) // degrees, 0, len(land) - 1).astype(int)
         return float(land[rows, ((east + 180) // degrees).astype(int) % land.shape[1]].mean())
 

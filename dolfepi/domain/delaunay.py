@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dolfepi.data.arrays import Indices
 from dolfepi.domain import geometry
-from dolfepi.domain.geometry import Indices
 from dolfepi.domain.triangulation import Triangulation
 
 GOOD_ANGLE = 25.0  # degrees
@@ -56,7 +56,7 @@ def make_delaunay(mesh: Triangulation, shortest: float = math.inf) -> Triangulat
 class _Editor:
     """Anticlockwise cells, found by directed edge. Changes lie over the arrays, which stay as given."""
 
-    def __init__(self, points: geometry.Floats, triangles: Indices, walls: Indices, shortest: float) -> None:
+    def __init__(self, points: geometry.Array, triangles: Indices, walls: Indices, shortest: float) -> None:
         self.at: list[complex] = (points[:, 0] + 1j * points[:, 1]).tolist()
         self.given, self.triangles, self.shortest = len(points), triangles, shortest
         keys = geometry.facing_edges(triangles) @ np.array([self.given, 1])

@@ -1,33 +1,31 @@
 """Measures of triangles and edges, on whole arrays."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
+from dolfepi.data.arrays import Array, Indices
 
 
-def cross(a: Floats, b: Floats) -> Floats:
+def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
-def norm(a: Floats) -> Floats:
+def norm(a: Array) -> Array:
     return np.hypot(a[..., 0], a[..., 1])
 
 
-def signed_areas(points: Floats, triangles: Indices) -> Floats:
+def signed_areas(points: Array, triangles: Indices) -> Array:
     a, b, c = points[triangles.T]
     return cross(b - a, c - a) / 2
 
 
-def cotangents(points: Floats, triangles: Indices) -> Floats:
+def cotangents(points: Array, triangles: Indices) -> Array:
     """The cotangent of the angle at each corner, shaped like `triangles`."""
     corners = points[triangles]
     ahead, behind = corners[:, [1, 2, 0]] - corners, corners[:, [2, 0, 1]] - corners
     return np.einsum("ijk,ijk->ij", ahead, behind) / np.abs(cross(ahead, behind))
 
 
-def smallest_angles(points: Floats, triangles: Indices) -> Floats:
+def smallest_angles(points: Array, triangles: Indices) -> Array:
     """Each cell's smallest angle, in degrees."""
     return np.degrees(np.arctan2(1, cotangents(points, triangles).max(axis=1)))
 
@@ -50,13 +48,13 @@ def boundary_edges(triangles: Indices) -> Indices:
     return edges[first[count == 1]]
 
 
-def edge_weights(points: Floats, triangles: Indices) -> tuple[Indices, Floats]:
+def edge_weights(points: Array, triangles: Indices) -> tuple[Indices, Array]:
     """Each edge's key and its sum of facing cotangents. Diffusion keeps signs where no sum is negative."""
     keys, which = np.unique(edge_keys(facing_edges(triangles), len(points)), return_inverse=True)
     return keys, np.bincount(which, cotangents(points, triangles).ravel())
 
 
-def offsets_from_segments(point: Floats, start: Floats, end: Floats) -> Floats:
+def offsets_from_segments(point: Array, start: Array, end: Array) -> Array:
     along = end - start
     share = ((point - start) * along).sum(axis=-1) / np.maximum((along * along).sum(axis=-1), 1e-300)
     return point - start - np.clip(share, 0, 1)[..., None] * along

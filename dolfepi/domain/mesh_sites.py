@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.domain.locate import Location, locate
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.domain.nodes import Nodes
 from dolfepi.errors import InputError
 from dolfepi.parallel import on_root, together
 from dolfepi.scenario.schema import Holds, Point, RasterKeys

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.assemble import assemble, unsupported_cells
-from dolfepi.domain.geometry import Floats, Indices
 from dolfepi.domain.triangulation import Triangulation
 from dolfepi.errors import InputError
 
@@ -120,7 +120,7 @@ def _sections(data: bytes, place: str) -> dict[str, bytes]:
     return sections
 
 
-def _nodes_and_elements(sections: dict[str, bytes], place: str) -> tuple[Indices, Floats, list[Block]]:
+def _nodes_and_elements(sections: dict[str, bytes], place: str) -> tuple[Indices, Array, list[Block]]:
     line, _, marker = sections["MeshFormat"].lstrip().partition(b"\n")
     version, binary, size_bytes = (float(word) for word in line.split())
     if version != 4.1 and not 2 <= version < 3:
@@ -162,7 +162,7 @@ def _entity_groups(numbers: _Numbers) -> dict[tuple[int, int], list[int]]:
     return groups
 
 
-def _nodes_41(numbers: _Numbers) -> tuple[Indices, Floats]:
+def _nodes_41(numbers: _Numbers) -> tuple[Indices, Array]:
     tags, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
     for _ in range(numbers.take("size", 4)[0]):
         dimension, _, parametric = numbers.take("int", 3)
@@ -184,7 +184,7 @@ def _elements_41(numbers: _Numbers, groups: dict[tuple[int, int], list[int]]) ->
         yield kind, rows[:, 1:], groups.get((dimension, entity), [])
 
 
-def _nodes_22(numbers: _Numbers) -> tuple[Indices, Floats]:
+def _nodes_22(numbers: _Numbers) -> tuple[Indices, Array]:
     count = numbers.text_count()
     if order := numbers.byte_order:
         layout = np.dtype([("tag", order + "i4"), ("at", order + "f8", 3)])

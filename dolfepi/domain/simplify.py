@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.borders import OUTSIDE, Borders
 from dolfepi.domain.contraction import contract
-from dolfepi.domain.geometry import Floats, Indices, cross, norm, offsets_from_segments
+from dolfepi.domain.geometry import cross, norm, offsets_from_segments
 from dolfepi.domain.sizing import Sizing
 
 STAGES = (0.04, 0.1, 0.2, 0.35, 0.5, 0.6, 0.6)  # edges shorter than this share of the size go, stage by stage
@@ -46,11 +47,11 @@ def simplify(polygons: NDArray[Any], sizing: Sizing) -> Borders:
     return borders
 
 
-def _sizes(borders: Borders, sizing: Sizing, limits: Floats) -> Floats:
+def _sizes(borders: Borders, sizing: Sizing, limits: Array) -> Array:
     return np.minimum(sizing.at(borders.middles()), limits[borders.faces].min(axis=1))
 
 
-def _coarsen(borders: Borders, stage: float, sizing: Sizing, limits: Floats) -> Borders:
+def _coarsen(borders: Borders, stage: float, sizing: Sizing, limits: Array) -> Borders:
     jitter = np.random.default_rng(0)
     attempts = np.zeros(len(borders.edges), dtype=np.int64)
     while True:
@@ -69,7 +70,7 @@ def _coarsen(borders: Borders, stage: float, sizing: Sizing, limits: Floats) -> 
         attempts = np.delete(attempts, done)
 
 
-def _spikes(borders: Borders, widths: Floats) -> tuple[Indices, Indices]:
+def _spikes(borders: Borders, widths: Array) -> tuple[Indices, Indices]:
     """Each sharp and narrow tip, as its shorter edge and the end of that edge (0 or 1) at which it lies."""
     nodes = borders.edges.ravel()
     order = np.argsort(nodes, kind="stable")
@@ -82,7 +83,7 @@ def _spikes(borders: Borders, widths: Floats) -> tuple[Indices, Indices]:
     return np.divmod(shorter[sharp & narrow], 2)
 
 
-def _widen(borders: Borders, widths: Floats) -> Borders | None:
+def _widen(borders: Borders, widths: Array) -> Borders | None:
     """Push apart the vertices and edges that have less than `widths` of land between them, if any do."""
     edge, node, offsets = _near(borders, widths)
     start, end = borders.points[borders.edges[edge].T]
@@ -99,17 +100,17 @@ def _widen(borders: Borders, widths: Floats) -> Borders | None:
     return _moved(borders, moves, 0.3 * _room(borders))
 
 
-def _moved(borders: Borders, moves: Floats, most: Floats) -> Borders:
+def _moved(borders: Borders, moves: Array, most: Array) -> Borders:
     shares = np.minimum(1, most / np.maximum(norm(moves), 1e-300))
     return replace(borders, points=borders.points + shares[:, None] * moves)
 
 
-def _areas(borders: Borders, faces: int) -> Floats:
+def _areas(borders: Borders, faces: int) -> Array:
     swept = cross(*(borders.points - borders.points.mean(axis=0))[borders.edges.T]) / 2
     return np.bincount(borders.faces.ravel() + 1, np.outer(swept, [1, -1]).ravel(), minlength=faces + 1)[1:]
 
 
-def _restore_areas(borders: Borders, areas: Floats, reserve: Floats) -> Borders:
+def _restore_areas(borders: Borders, areas: Array, reserve: Array) -> Borders:
     """Move the vertices as little as gives each face its area, leaving each its `reserve` of room."""
     edge, side = np.nonzero(borders.faces != OUTSIDE)
     face, start, end = borders.faces[edge, side], borders.edges[edge, side], borders.edges[edge, 1 - side]
@@ -128,7 +129,7 @@ def _restore_areas(borders: Borders, areas: Floats, reserve: Floats) -> Borders:
     return _moved(borders, moves, 0.15 * room)
 
 
-def _near(borders: Borders, reach: Floats) -> tuple[Indices, Indices, Floats]:
+def _near(borders: Borders, reach: Array) -> tuple[Indices, Indices, Array]:
     """Each edge with each foreign vertex within its `reach`, and the vertex's offset from the edge."""
     edge, node = shapely.STRtree(shapely.points(borders.points)).query(borders.lines(), "dwithin", reach)
     foreign = (borders.edges[edge] != node[:, None]).all(axis=1)
@@ -136,7 +137,7 @@ def _near(borders: Borders, reach: Floats) -> tuple[Indices, Indices, Floats]:
     return edge, node, offsets_from_segments(borders.points[node], *borders.points[borders.edges[edge].T])
 
 
-def _room(borders: Borders) -> Floats:
+def _room(borders: Borders) -> Array:
     """For each vertex, the least distance from it to another edge, or from its edges to another vertex."""
     lengths = borders.lengths()
     edge, node, offsets = _near(borders, lengths)

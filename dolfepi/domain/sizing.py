@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dolfepi.domain.geometry import Floats, norm
+from dolfepi.data.arrays import Array
+from dolfepi.domain.geometry import norm
 from dolfepi.domain.limits import check_memory
 from dolfepi.domain.projection import to_plane
 from dolfepi.errors import InputError, suggest
@@ -34,7 +35,7 @@ class Sizing:
     def smallest(self) -> float:
         return min([self.size, *(spot.size for spot in self.spots)])
 
-    def at(self, points: Floats) -> Floats:
+    def at(self, points: Array) -> Array:
         sizes = np.full(len(points), self.size)
         for x, y, size, radius in self.spots:
             sizes = np.minimum(sizes, size + GROWTH * np.maximum(norm(points - (x, y)) - radius, 0))

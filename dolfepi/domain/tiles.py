@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array, Indices
 from dolfepi.domain.borders import OUTSIDE, Borders
-from dolfepi.domain.geometry import Floats, Indices
 
 WATER = -2  # owns the enclosed faces that no polygon covers
 
@@ -36,11 +36,11 @@ class Tiles:
         return Borders.of(self.faces)
 
     @cached_property
-    def areas(self) -> Floats:
+    def areas(self) -> Array:
         return np.asarray(shapely.area(self.faces))
 
     @cached_property
-    def widths(self) -> Floats:
+    def widths(self) -> Array:
         """Of a long strip, its width; of a disc, its radius."""
         return 2 * self.areas / shapely.length(self.faces)
 
@@ -48,7 +48,7 @@ class Tiles:
         shapely.prepare(shape)
         return np.asarray(shapely.intersects(shape, shapely.point_on_surface(self.faces)))
 
-    def neighbours(self) -> tuple[Indices, Floats]:
+    def neighbours(self) -> tuple[Indices, Array]:
         """For each face: the owner of land that it borders most, or WATER; and how the rest compare."""
         face, other = np.concatenate([self.borders.faces, self.borders.faces[:, ::-1]]).T
         on_land = (face != OUTSIDE) & (other != OUTSIDE) & (self.owners[other] >= 0)

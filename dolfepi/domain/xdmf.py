@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Indices
 from dolfepi.domain.assemble import assemble, unsupported_cells
 from dolfepi.domain.files import MAX_MESH_BYTES, check_file
-from dolfepi.domain.geometry import Indices
 from dolfepi.domain.triangulation import Triangulation
 from dolfepi.errors import InputError
 

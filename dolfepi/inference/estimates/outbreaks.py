@@ -8,6 +8,7 @@ from datetime import timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.data.tables import Table
 from dolfepi.data.timeline import MONTH_HEADINGS, TIME_HEADINGS, find_date_column
 from dolfepi.data.wording import listed, quoted
@@ -24,7 +25,6 @@ _ANGLE = re.compile(
     rf"([-NSEWOL]?)\s*{_PART}(?:[°º]\s*(?:{_PART}['′’]\s*(?:{_PART}(?:\"|″|”|'')\s*)?)?)?([NSEWOL]?)"
 )
 
-type Array = NDArray[np.float64]
 type Members = NDArray[np.intp]
 
 

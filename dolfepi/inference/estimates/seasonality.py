@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.data.series import year_fraction
 from dolfepi.data.tables import TableOptions, read_table
 from dolfepi.data.timeline import Timeline, read_timeline
@@ -19,8 +20,6 @@ from dolfepi.inference.estimates.result import Findings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-type Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
+from dolfepi.data.arrays import Array
 from dolfepi.inference.estimates.intervals import TAILS, around
-from dolfepi.inference.estimates.outbreaks import Array, Members, Outbreaks
+from dolfepi.inference.estimates.outbreaks import Members, Outbreaks
 
 FEWEST = 3
 

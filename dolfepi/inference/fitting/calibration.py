@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.inference.fitting import diagnostics
 from dolfepi.inference.fitting.likelihoods import Counts, likelihood_for
-from dolfepi.inference.fitting.observations import Array, Observations
+from dolfepi.inference.fitting.observations import Observations
 from dolfepi.inference.fitting.predictor import Predictor
 from dolfepi.inference.fitting.result import Comparison
 from dolfepi.inference.fitting.search import search

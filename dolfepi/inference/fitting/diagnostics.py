@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
+from dolfepi.data.arrays import Array
 from dolfepi.inference.fitting.likelihoods import Counts
-from dolfepi.inference.fitting.observations import Array, Observations
+from dolfepi.inference.fitting.observations import Observations
 from dolfepi.inference.fitting.search import Search
 
 # Residuals below this share of the data are the solver's, and say nothing about the model.

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, xlog1py, xlogy
 
-from dolfepi.inference.fitting.observations import Array, Observations
+from dolfepi.data.arrays import Array
+from dolfepi.inference.fitting.observations import Observations
 
 _SMALLEST_MEAN = 1e-10  # keeps the misfit of a count that the model rules out finite
 _LARGEST_SIZE = 1e7  # of a negative binomial that is in effect a Poisson

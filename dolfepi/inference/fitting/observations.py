@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.data.tables import TableOptions, read_table
 from dolfepi.data.wording import on_lines, quoted
 from dolfepi.errors import InputError
@@ -15,7 +16,6 @@ from dolfepi.inference.fitting.clock import shown
 from dolfepi.inference.fitting.layouts import CellReader
 from dolfepi.scenario.problem import Problem
 
-type Array = NDArray[np.float64]
 type Cells = NDArray[np.void]
 
 # Months differ by this factor, and still count as evenly spaced.

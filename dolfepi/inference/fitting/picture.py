@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from dolfepi.inference.fitting.observations import Array
+from dolfepi.data.arrays import Array
 from dolfepi.inference.fitting.result import Comparison
 
 _MOST_PANELS = 20

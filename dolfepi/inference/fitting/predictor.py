@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import DolfepiError, SolveError
-from dolfepi.inference.fitting.observations import Array, Observations
+from dolfepi.inference.fitting.observations import Observations
 from dolfepi.inference.fitting.solves import Solves
 from dolfepi.inference.fitting.unknowns import Unknowns
 

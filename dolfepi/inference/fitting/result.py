@@ -11,9 +11,10 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError
 from dolfepi.inference.estimates.result import Estimate
-from dolfepi.inference.fitting.observations import Array, Observations
+from dolfepi.inference.fitting.observations import Observations
 from dolfepi.output.files import replace_text, writing
 from dolfepi.output.tables import as_text
 from dolfepi.scenario.scenario import Scenario

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import SolveError
 from dolfepi.inference.fitting.likelihoods import Likelihood, Misfit, Rough
-from dolfepi.inference.fitting.observations import Array
 from dolfepi.inference.fitting.predictor import Predictor
 from dolfepi.inference.fitting.unknowns import Unknowns
 

@@ -6,14 +6,12 @@ from contextlib import suppress
 from mpi4py import MPI
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import DolfepiError, SolveError
 from dolfepi.inference.fitting.unknowns import constant
 from dolfepi.parallel import on_root, together
 from dolfepi.solve.simulation import Simulation
-
-type Array = NDArray[np.float64]
 
 # A trial far from the start may need steps without end. It is given up past this many times the first solve's.
 _PATIENCE = 100

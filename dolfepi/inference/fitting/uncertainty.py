@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri, stdtrit
 
+from dolfepi.data.arrays import Array
 from dolfepi.inference.fitting.likelihoods import LeastSquares, Likelihood
-from dolfepi.inference.fitting.observations import Array
 from dolfepi.inference.fitting.predictor import Predictor
 from dolfepi.inference.fitting.unknowns import Unknown
 

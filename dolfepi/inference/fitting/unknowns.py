@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.data.wording import listed
 from dolfepi.errors import InputError, suggest
 from dolfepi.scenario.environment import Environment, is_spatial
@@ -17,7 +17,6 @@ from dolfepi.scenario.reading import parse_key
 from dolfepi.scenario.sites import Sites
 from dolfepi.scenario.values import Value
 
-type Array = NDArray[np.float64]
 type Bounds = Mapping[str, tuple[float | None, float | None]]
 
 _SECTIONS = ("parameters", "variables", "initial", "boundary", "patches")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError, SolveError
 from dolfepi.scenario.environment import Environment
 from dolfepi.scenario.problem import Problem
@@ -17,7 +18,6 @@ from dolfepi.solve.ode.formulas import Derivatives, formulas_of
 if TYPE_CHECKING:
     from dolfepi.domain.patches import Network
 
-type Array = NDArray[np.float64]
 type Entries = tuple[Array, NDArray[np.int64], NDArray[np.int64]]  # of a matrix, with their rows and columns
 
 

@@ -12,10 +12,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.integrate import BDF, DOP853, LSODA
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import SolveError
 from dolfepi.solve.ode.large import Factoriser
-
-type Array = NDArray[np.float64]
 
 TOLERANCE = 1e-10
 TOLERANCE_IF_LARGE = 1e-9  # the implicit method for large systems is of a lower order

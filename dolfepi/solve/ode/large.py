@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-type Array = NDArray[np.float64]
+from dolfepi.data.arrays import Array
 
 _WIDEST_FRONT = 0.08  # of the unknowns, in a sweep across the network: about 1/√n on a map, and ½ on a tangle
 

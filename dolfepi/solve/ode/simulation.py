@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.errors import InputError
 from dolfepi.scenario.problem import Problem
-from dolfepi.solve.ode.equations import Array, Equations
+from dolfepi.solve.ode.equations import Equations
 from dolfepi.solve.ode.integrator import UNDERFLOW, Integrator, quietly
 from dolfepi.solve.simulation import Observation, Simulation, Snapshot, Statistics
 
