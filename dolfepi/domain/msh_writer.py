@@ -7,8 +7,8 @@ from typing import TextIO
 
 import numpy as np
 
+from dolfepi.data.drafts import drafting
 from dolfepi.domain.msh import LINE, OWN_FORMAT, OWN_SECTION, TRIANGLE
-from dolfepi.domain.store import replacing
 from dolfepi.domain.triangulation import Triangulation
 from dolfepi.errors import InputError
 
@@ -17,7 +17,7 @@ def write_msh(mesh: Triangulation, path: Path) -> None:
     """The file appears whole or not at all."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
+        with drafting(path) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
             _write(mesh, file)
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another output.") from error

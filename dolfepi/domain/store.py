@@ -3,36 +3,22 @@
 import hashlib
 import json
 import os
-import uuid
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dolfepi import __version__
+from dolfepi.data.drafts import drafting
 from dolfepi.domain.triangulation import Triangulation
 from dolfepi.places import cache_folder
 
 FORMAT = 1
 MESHER = 1  # raise it when the same input would give another mesh
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once the block has succeeded."""
-    scratch = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        yield scratch
-        with scratch.open("rb") as written:
-            os.fsync(written.fileno())
-        scratch.replace(path)
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
 
 
 def save(mesh: Triangulation, path: Path, *, compress: bool = False) -> None:
@@ -45,7 +31,7 @@ def save(mesh: Triangulation, path: Path, *, compress: bool = False) -> None:
     }
     indices = [mesh.triangles, *mesh.sides.values(), *mesh.regions.values()]
     write = np.savez_compressed if compress else np.savez
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with drafting(path) as draft, draft.open("wb") as file:
         write(
             file, *(each.astype(np.int32) for each in indices), points=mesh.points, header=json.dumps(header)
         )
