@@ -12,7 +12,7 @@ from dolfepi import job
 from dolfepi.ensemble.plan import Member, Plan
 from dolfepi.ensemble.shelf import Shelf
 from dolfepi.errors import InputError, Stopped
-from dolfepi.output.conduct import conduct, start_afresh
+from dolfepi.output.conduct import conduct
 from dolfepi.output.directory import FolderInUse, read_record
 from dolfepi.output.identity import changes, identity_of, input_hashes
 from dolfepi.output.watch import Limits
@@ -21,6 +21,7 @@ from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.reading import parse_key
 from dolfepi.scenario.scenario import Scenario
 from dolfepi.solve.simulation import Simulation
+from dolfepi.solve.starting import start_simulation
 
 _VALUE_SECTIONS = {"parameters", "variables", "initial", "time"}
 _MOST_TRIED = 25
@@ -116,7 +117,7 @@ class Crew:
             self._kept.restart(problem)
         else:
             self.close()
-            self._kept = start_afresh(problem, comm)
+            self._kept = start_simulation(problem, comm)
         yield self._kept
 
     def close(self) -> None:

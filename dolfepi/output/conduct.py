@@ -1,7 +1,6 @@
 """One job's work on one run: claim the folder, start or resume, solve, and leave a true status."""
 
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import replace
@@ -24,14 +23,6 @@ from dolfepi.solve.simulation import Simulation
 from dolfepi.solve.starting import start_simulation
 
 
-def start_afresh(problem: Problem, comm: MPI.Intracomm) -> Simulation:
-    if problem.kind == "mesh" and "petsc4py.PETSc" not in sys.modules:
-        import petsc4py
-
-        petsc4py.init(["dolfepi", "-no_signal_handler"])  # or it would take SIGTERM for a crash
-    return start_simulation(problem, comm)
-
-
 def conduct(
     problem: Problem,
     folder: Path,
@@ -43,7 +34,7 @@ def conduct(
     force: bool,
     finish: Callable[[], None],
     progress: Progress | None = None,
-    start: Callable[[Problem, MPI.Intracomm], AbstractContextManager[Simulation]] = start_afresh,
+    start: Callable[[Problem, MPI.Intracomm], AbstractContextManager[Simulation]] = start_simulation,
 ) -> None:
     """Collective. Rank 0 calls `finish` once the results are whole, even if they were so already."""
 

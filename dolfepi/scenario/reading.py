@@ -107,6 +107,7 @@ def line_of(text: str, key: Key) -> int | None:
             path = section + parts(assignment[1])
         else:
             continue
-        if path == wanted[: len(path)] and len(path) > best[0]:
-            best = (len(path), number)  # type: ignore[assignment]
+        shared = min(len(path), len(wanted))
+        if path[:shared] == wanted[:shared] and shared > best[0]:
+            best = (shared, number)  # type: ignore[assignment]
     return best[1]

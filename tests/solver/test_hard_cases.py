@@ -243,3 +243,9 @@ def test_a_few_tiny_cells_neither_slow_the_sweeps_nor_change_the_answer(tmp_path
         assert swept.statistics.solvers == ["nodal Newton"]
         assert swept.statistics.newton_iterations < 8 * swept.statistics.steps
         assert np.abs(swept.state - direct.state).max() < 1e-5
+
+
+def test_an_undershoot_that_no_step_cures_costs_few_steps():
+    with solved("avian_influenza/strip", {"time.end": 20, "time.step": 0.5}) as run:
+        assert any("shorter steps do not cure" in warning for warning in run.warnings())
+        assert run.statistics.steps + run.statistics.steps_rejected < 120

@@ -39,6 +39,11 @@ class _Printer(C99CodePrinter):
     def _print_Integer(self, number: Any) -> str:
         return repr(float(number))
 
+    def _print_NumberSymbol(self, number: Any) -> str:
+        return repr(float(number))
+
+    _print_Pi = _print_Exp1 = _print_NumberSymbol
+
     def _print_ComplexInfinity(self, _: Any) -> str:
         return "INFINITY"
 

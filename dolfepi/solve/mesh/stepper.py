@@ -1,7 +1,7 @@
 """Choose each step, and redo one that fails, goes negative or is too coarse."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from dolfepi.solve.simulation import Statistics
 _DEFAULT_TOLERANCE = 1e-5
 _MOST_HALVINGS = 24  # of one step that will not converge
 _HALVINGS_FOR_POSITIVITY = 3
+_STEPS_TO_FORGET_AN_UNDERSHOOT = 16
 _GROWTH_CHECK_EVERY = 16
 _MOST_CRAWLING = 3000
 # Consistent mass undershoots at every steep front, and no step can cure that.
@@ -31,6 +32,9 @@ class Control:
     floors: list[float]  # per compartment, the undershoot that is tolerated, as a share of the peak
     ceiling: float = math.inf  # from the fastest growth
     successes: int = 0
+    halved_from: list[float] = field(
+        default_factory=list
+    )  # the recent proposals that went negative even damped
     crawled: int = 0  # steps in a row that were next to nothing
 
 
@@ -76,8 +80,7 @@ class Stepper:
         control, scheme, statistics = self.control, self._scheme, self._statistics
         if self._watches_growth and (len(scheme.ages) < 4 or statistics.steps % _GROWTH_CHECK_EVERY == 0):
             self._limit_by_growth(t)
-        theta, extrapolate, failures, undershoots = self._theta, True, 0, 0
-        before_undershoots = control.proposal
+        theta, extrapolate, failures = self._theta, True, 0
         while True:
             count = max(1, math.ceil((stop - t) / min(control.proposal, control.ceiling) - 1e-7))
             step = (stop - t) / count
@@ -97,14 +100,9 @@ class Stepper:
                         raise self._failure(stage, t, step)
                     control.proposal, theta = (step, 1.0) if theta < 1 else (step / 2, self._theta)
             elif stage.negative:
-                if theta < 1:
-                    theta = 1.0
-                elif undershoots < _HALVINGS_FOR_POSITIVITY:
-                    undershoots, control.proposal, theta = undershoots + 1, step / 2, self._theta
-                else:
-                    for index in stage.negative:
-                        control.floors[index] = max(1e3 * floors[index], 1e-6)
-                    undershoots, control.proposal, theta = 0, before_undershoots, self._theta
+                if theta == 1:
+                    self._halve_or_tolerate(stage, step)
+                theta = 1.0 if theta < 1 else self._theta
             elif self._is_accurate(stage, step, theta):
                 control.crawled = control.crawled + 1 if step < self._crawl else 0
                 if control.crawled > _MOST_CRAWLING:
@@ -115,10 +113,23 @@ class Stepper:
             extrapolate, control.successes = False, 0
             statistics.steps_rejected += 1
 
+    def _halve_or_tolerate(self, stage: Stage, step: float) -> None:
+        """Halvings add up over steps, or a drift below zero would be approached in ever shorter ones."""
+        control = self.control
+        if len(control.halved_from) < _HALVINGS_FOR_POSITIVITY:
+            control.halved_from.append(control.proposal)
+            control.proposal = step / 2
+        else:
+            for index in stage.negative:
+                control.floors[index] = max(100 * stage.floors[index], 1e-6)
+            control.proposal, control.halved_from = control.halved_from[0], []
+
     def _is_accurate(self, stage: Stage, step: float, theta: float) -> bool:
         """Also proposes the next step."""
         control = self.control
         control.successes += 1
+        if control.successes == _STEPS_TO_FORGET_AN_UNDERSHOOT:
+            control.halved_from = []
         if self._tolerance is None:
             if control.proposal < self._longest and control.successes % 4 == 0:
                 control.proposal = min(2 * control.proposal, self._longest)
