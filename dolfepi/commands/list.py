@@ -3,7 +3,7 @@
 import ast
 import tomllib
 
-from dolfepi.domain.sources import shipped_meshes
+from dolfepi.domain.shipped import shipped_meshes
 from dolfepi.model.loading import shipped_models
 from dolfepi.scenario.reading import shipped_scenarios
 

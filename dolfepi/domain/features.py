@@ -11,6 +11,7 @@ import shapely
 from numpy.typing import NDArray
 
 from dolfepi.data.names import NameIndex, fold
+from dolfepi.data.wording import listed
 from dolfepi.domain.gis_files import Layer
 from dolfepi.errors import InputError, suggest
 
@@ -51,10 +52,6 @@ class Features:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}" if number == 1 else f"{number:,} {re.sub('ex$', 'ice', noun)}s"
-
-
-def listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def polygons_of(shape: Any) -> Any:

@@ -9,9 +9,10 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
+from dolfepi.data.wording import listed
 from dolfepi.domain.coverage import drop_small_parts, fit_together
 from dolfepi.domain.crs import KM_PER_UNIT, UnknownCrs, put_on_plane
-from dolfepi.domain.features import Features, listed, name_field, pick, region_names
+from dolfepi.domain.features import Features, name_field, pick, region_names
 from dolfepi.domain.fill import fill
 from dolfepi.domain.geometry import boundary_edges, signed_areas
 from dolfepi.domain.gis_files import read_layer

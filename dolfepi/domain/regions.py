@@ -11,9 +11,10 @@ import shapely
 from numpy.typing import NDArray
 
 from dolfepi.data.coordinates import describe_bounds
+from dolfepi.data.wording import listed
 from dolfepi.domain.coverage import fit_together, grid_for
 from dolfepi.domain.crs import put_on_plane
-from dolfepi.domain.features import Features, counted, listed, pick, polygons_of, region_names, repair
+from dolfepi.domain.features import Features, counted, pick, polygons_of, region_names, repair
 from dolfepi.domain.geometry import signed_areas
 from dolfepi.domain.gis_files import read_layer
 from dolfepi.domain.projection import to_lonlat

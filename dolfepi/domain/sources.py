@@ -15,7 +15,7 @@ from dolfepi.domain.triangulation import Triangulation
 from dolfepi.domain.xdmf import read_xdmf, xdmf_files
 from dolfepi.errors import InputError, suggest
 
-__all__ = ["companion_files", "load_mesh", "ring_mesh", "shipped_meshes"]
+__all__ = ["companion_files", "load_mesh", "ring_mesh"]
 
 _READERS = {".msh": read_msh, ".xdmf": read_xdmf, ".xmf": read_xdmf}
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dolfepi.domain.geometry import cross
 from dolfepi.output.folder import RunFolder
 
 _BLOCK = 100_000
@@ -46,19 +47,15 @@ def cell_blocks(run: RunFolder) -> Iterator[tuple[np.ndarray, np.ndarray, np.nda
         yield np.arange(start, start + len(nodes)), nodes, points[nodes]
 
 
-def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
 def doubled_areas(corners: np.ndarray) -> np.ndarray:
     """Twice the signed area of each triangle."""
-    return _cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    return cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
 
 def _weights(corners: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The barycentric coordinates of pixel centres, each in its own triangle."""
     arms = corners - np.column_stack([columns + 0.5, rows + 0.5])[:, None]
-    return _cross(arms[:, [1, 2, 0]], arms[:, [2, 0, 1]]) / doubled_areas(corners)[:, None]
+    return cross(arms[:, [1, 2, 0]], arms[:, [2, 0, 1]]) / doubled_areas(corners)[:, None]
 
 
 def _boxes(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
