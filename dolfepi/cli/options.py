@@ -1,6 +1,6 @@
 """Arguments and options that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,3 +12,8 @@ Overrides = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key with a TOML value. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
+
+
+def option(name: str, metavar: str, text: str, *short: str) -> Any:
+    """An option whose `text` says what its default is, where that needs saying."""
+    return typer.Option(name, *short, metavar=metavar, help=text, show_default=False)

@@ -2,15 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from dolfepi.cli.options import AsJson, Overrides, ScenarioName
-
-
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)
+from dolfepi.cli.options import AsJson, Overrides, ScenarioName, option
 
 
 def register(app: typer.Typer) -> None:
@@ -18,17 +14,17 @@ def register(app: typer.Typer) -> None:
     def analyze(
         scenario: ScenarioName,
         at: Annotated[
-            str, _option("--at", "initial", "Take R0 at the initial state, unsettled.")
+            str, option("--at", "initial", "Take R0 at the initial state, unsettled.")
         ] = "disease-free",
         time: Annotated[
-            float | None, _option("--time", "T", "Freeze the rates at T, not at the start.")
+            float | None, option("--time", "T", "Freeze the rates at T, not at the start.")
         ] = None,
-        period: Annotated[float | None, _option("--period", "T", "The period of the seasons.")] = None,
+        period: Annotated[float | None, option("--period", "T", "The period of the seasons.")] = None,
         critical: Annotated[
-            str | None, _option("--critical", "PARAMETER", "Find its value at each threshold.")
+            str | None, option("--critical", "PARAMETER", "Find its value at each threshold.")
         ] = None,
         map_file: Annotated[
-            Path | None, _option("--map", "FILE.png", "Where to draw the spatial R0's map.")
+            Path | None, option("--map", "FILE.png", "Where to draw the spatial R0's map.")
         ] = None,
         overrides: Overrides = None,
         as_json: AsJson = False,

@@ -9,11 +9,7 @@ from typing import Annotated
 import typer
 
 from dolfepi.cli import table_options as table
-from dolfepi.cli.options import AsJson
-
-
-def _option(metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar=metavar, help=text)
+from dolfepi.cli.options import AsJson, option
 
 
 def register(app: typer.Typer) -> None:
@@ -27,29 +23,37 @@ def register(app: typer.Typer) -> None:
             ),
         ],
         column: Annotated[
-            str | None, _option("NAME", "Seasonality: the values. Diffusivity: the number infected.")
+            str | None,
+            option("--column", "NAME", "Seasonality: the values. Diffusivity: the number infected."),
         ] = None,
         period: Annotated[
-            float | None, _option("DAYS", "Seasonality: the cycle.  [default: 365; 360 for monthly data]")
+            float | None,
+            option("--period", "DAYS", "Seasonality: the cycle.  [default: 365; 360 for monthly data]"),
         ] = None,
         recovery: Annotated[
-            float | None, _option("RATE", "Fatality: the recovery rate, to turn the ratio into a death rate.")
+            float | None,
+            option("--recovery", "RATE", "Fatality: the recovery rate, to turn the ratio into a death rate."),
         ] = None,
         variant: Annotated[
-            int | None, _option("1|2", "Diffusivity: 2 also uses the number infected.  [default: 1]")
+            int | None,
+            option("--variant", "1|2", "Diffusivity: 2 also uses the number infected.  [default: 1]"),
         ] = None,
         c0: Annotated[
-            float | None, _option("RISK", "Diffusivity, variant 2: the risk at r0, if known.")
+            float | None, option("--c0", "RISK", "Diffusivity, variant 2: the risk at r0, if known.")
         ] = None,
         gap: Annotated[
-            float | None, _option("DAYS", "Diffusivity: split into clusters at longer pauses.")
+            float | None, option("--gap", "DAYS", "Diffusivity: split into clusters at longer pauses.")
         ] = None,
         distance: Annotated[
-            float | None, _option("KM", "Diffusivity: split into clusters that lie further apart.")
+            float | None,
+            option("--distance", "KM", "Diffusivity: split into clusters that lie further apart."),
         ] = None,
-        parameter: Annotated[str | None, _option("NAME", "The name in the line for a scenario.")] = None,
+        parameter: Annotated[
+            str | None, option("--parameter", "NAME", "The name in the line for a scenario.")
+        ] = None,
         plot: Annotated[
-            Path | None, _option("FILE", "A .png, .svg or .pdf to draw to.  [default: estimate-KIND.png]")
+            Path | None,
+            option("--plot", "FILE", "A .png, .svg or .pdf to draw to.  [default: estimate-KIND.png]"),
         ] = None,
         no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw nothing.")] = False,
         encoding: table.Encoding = None,

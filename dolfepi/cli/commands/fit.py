@@ -12,14 +12,10 @@ import typer
 
 import dolfepi
 from dolfepi.cli import table_options as table
-from dolfepi.cli.options import AsJson, Overrides, ScenarioName
+from dolfepi.cli.options import AsJson, Overrides, ScenarioName, option
 from dolfepi.cli.remarks import print_remarks
 
 _SECONDS_BETWEEN_LINES = 10.0
-
-
-def _option(name: str, metavar: str, text: str, *short: str) -> Any:
-    return typer.Option(name, *short, metavar=metavar, help=text, show_default=False)
 
 
 def register(app: typer.Typer) -> None:
@@ -31,11 +27,11 @@ def register(app: typer.Typer) -> None:
             typer.Argument(metavar="DATA", help="A table like totals.csv or regions.csv, or a wide one."),
         ],
         free: Annotated[
-            list[str], _option("--free", "A,B", "Parameters, variables, compartments or dotted keys to fit.")
+            list[str], option("--free", "A,B", "Parameters, variables, compartments or dotted keys to fit.")
         ],
         flows: Annotated[
             str | None,
-            _option(
+            option(
                 "--flows",
                 "cumulative|period",
                 "Running totals, or counts in periods that end at t.  [default: cumulative; period for whole "
@@ -44,27 +40,27 @@ def register(app: typer.Typer) -> None:
         ] = None,
         columns: Annotated[
             list[str] | None,
-            _option(
+            option(
                 "--column", "NAME[=HEADING]", "Compare only this; or what a wide table holds. Repeatable."
             ),
         ] = None,
         reported: Annotated[
             list[str] | None,
-            _option("--reported", "NAME=VARIABLE", "The data show only this share of NAME. Repeatable."),
+            option("--reported", "NAME=VARIABLE", "The data show only this share of NAME. Repeatable."),
         ] = None,
         likelihood: Annotated[
-            str, _option("--likelihood", "NAME", "least-squares (the default), poisson or negative-binomial.")
+            str, option("--likelihood", "NAME", "least-squares (the default), poisson or negative-binomial.")
         ] = "least-squares",
         bounds: Annotated[
-            list[str] | None, _option("--bounds", "NAME=LOW:HIGH", "Either end may be left out. Repeatable.")
+            list[str] | None, option("--bounds", "NAME=LOW:HIGH", "Either end may be left out. Repeatable.")
         ] = None,
         starts: Annotated[
-            int | None, _option("--starts", "N", "Searches from different values.  [default: 4; 1 on a mesh]")
+            int | None, option("--starts", "N", "Searches from different values.  [default: 4; 1 on a mesh]")
         ] = None,
-        seed: Annotated[int, _option("--seed", "N", "Picks the starts after the first.  [default: 0]")] = 0,
+        seed: Annotated[int, option("--seed", "N", "Picks the starts after the first.  [default: 0]")] = 0,
         output: Annotated[
             Path | None,
-            _option(
+            option(
                 "--output", "DIR", "For the fitted scenario and the plot.  [default: a new fits/NAME]", "-o"
             ),
         ] = None,

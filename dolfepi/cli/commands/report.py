@@ -1,10 +1,11 @@
 """`dolfepi report`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from dolfepi.cli.remarks import print_remarks
 
 Folders = Annotated[
     list[Path], typer.Argument(metavar="DIR...", help="The folder of one run, or of several.")
@@ -46,6 +47,5 @@ def register(app: typer.Typer) -> None:
         done = dolfepi.report(
             *folders, output=output, baseline=baseline, pairs=pairs, show=show, time=time, by=by, pixel=pixel
         )
-        for warning in done.warnings:
-            print(f"warning: {warning}", file=sys.stderr)
+        print_remarks((), done.warnings)
         print(*done.summary, f"Wrote {done.path}", sep="\n")
