@@ -42,16 +42,16 @@ def add_map(nodes: Nodes, infected: dict[str, Array], result: Analysis, picture:
 
 def _draw(points: Array, cells: Any, panels: dict[str, Array], result: Analysis, path: Path) -> None:
     from matplotlib.collections import LineCollection
-    from matplotlib.figure import Figure
     from matplotlib.tri import Triangulation
 
     from dolfepi.reporting.scales import INFECTED_COLOURS
+    from dolfepi.reporting.sheets import new_sheet
 
     width, height = np.ptp(points, axis=0)
     shape = float(np.clip(height / width, 0.25, 2))
     rows, columns = (len(panels), 1) if shape < 0.6 else (1, len(panels))
     across = 7 if shape < 0.6 else 4.2
-    figure = Figure(figsize=(across * columns + 1.5, across * shape * rows + 1.3), layout="constrained")
+    figure = new_sheet(across * columns + 1.5, across * shape * rows + 1.3)
     axes = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True).ravel()
     mesh = Triangulation(points[:, 0], points[:, 1], cells)
     cell, side = np.nonzero(mesh.neighbors < 0)

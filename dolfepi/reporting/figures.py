@@ -1,15 +1,12 @@
 """Matplotlib figures of curves and maps, for papers, slides and notebooks."""
 
-import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib import patheffects, rc_context
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
@@ -23,28 +20,18 @@ from dolfepi.reporting.maps import Canvas, canvases_for, colours_for
 from dolfepi.reporting.outbreak import Subject
 from dolfepi.reporting.pairing import Pair
 from dolfepi.reporting.scales import ARRIVAL_COLOURS, FAINT_LINE, NEVER, Scale
+from dolfepi.reporting.sheets import STYLE, new_sheet
 from dolfepi.reporting.survey import arrival_scale, arrivals, density, shared_scale
 from dolfepi.reporting.wording import capital, moment, tick_labels
 
 _INK, _PANEL = "#1f2a32", 3.6  # a panel's width in inches
-# Users' names are text, even with dollar signs in them.
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlelocation": "left"}
-
-
-class _Figure(Figure):
-    def _repr_png_(self) -> bytes:
-        """Notebooks show it even if pyplot was never imported."""
-        stream = io.BytesIO()
-        self.savefig(stream, format="png")
-        return stream.getvalue()
 
 
 def _panels(count: int, height: float, most_across: int = 3) -> tuple[Figure, list[Axes]]:
     across = 2 if count == 4 else min(count, most_across)
     down = math.ceil(count / across)
     zoom = 1.5 if count == 1 else 1.0
-    sheet = _Figure((zoom * _PANEL * across, zoom * height * down + 0.5), dpi=120, layout="constrained")
-    FigureCanvasAgg(sheet)
+    sheet = new_sheet(zoom * _PANEL * across, zoom * height * down + 0.5, dpi=120)
     return sheet, [sheet.add_subplot(down, across, place + 1) for place in range(count)]
 
 
@@ -63,7 +50,7 @@ def figure(
     """Curves over time, maps at `t`, or the map of arrival; and the warnings about drawing them."""
     first = next(iter(runs.values()))
     if t is None and not wants_arrival(first, show):
-        with rc_context(_STYLE):
+        with rc_context(STYLE):
             return _curves(runs, show, by, pairs), []
     if by is not None:
         raise InputError(f"A map cannot be split by {by}. Ask for curves, or for a map, but not both.")
@@ -146,7 +133,7 @@ class MapFigure:
         self.troubles = list(dict.fromkeys(each.trouble for each in canvases if each.trouble))
         self.panels: list[_Panel] = []
         shape = max(each.grid.height / each.grid.width for each in canvases)
-        with rc_context(_STYLE):
+        with rc_context(STYLE):
             self.figure, axes = _panels(len(runs) * len(fields), _PANEL * shape + 0.7)
             self._heading = self.figure.suptitle("", fontweight="bold")
             found = arrivals(folders, subject) if arrival else []

@@ -1,7 +1,6 @@
 """Write an estimate's plot."""
 
 import io
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +13,18 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titlesize": 11,
     "legend.frameon": False,
-    # Names come from users' files, and a $ in one is not TeX.
-    "text.parse_math": False,
     "axes.formatter.use_mathtext": False,
 }
 
 
 def save_plot(findings: Findings, path: Path) -> None:
     import matplotlib
-    from matplotlib.figure import Figure
+
+    from dolfepi.reporting.sheets import PLAIN_TEXT, allowing_missing_glyphs, new_sheet
 
     image = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure = Figure(figsize=(9, 5), layout="constrained")
+    with matplotlib.rc_context(PLAIN_TEXT | _STYLE), allowing_missing_glyphs():
+        figure = new_sheet(9, 5)
         findings.draw(figure)
         figure.savefig(image, format=path.suffix[1:].lower(), dpi=120)
     try:

@@ -1,7 +1,6 @@
 """Draw a fit: one panel for each observed series, with its residuals beneath."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 from dolfepi.data.arrays import Array
 from dolfepi.inference.fitting.result import Comparison
+from dolfepi.reporting.sheets import allowing_missing_glyphs, new_sheet
 
 _MOST_PANELS = 20
 _MODEL, _DATA = "#D55E00", "#1f3b57"
@@ -23,7 +23,7 @@ def draw(comparison: Comparison) -> Figure:
     shown = [series[place] for place in sorted(np.argsort(weights)[::-1][:_MOST_PANELS])]
     across = math.ceil(math.sqrt(len(shown)))
     down = math.ceil(len(shown) / across)
-    figure = Figure(figsize=(max(7.5, 3.4 * across), max(5, 2.9 * down)), layout="constrained")
+    figure = new_sheet(max(7.5, 3.4 * across), max(5, 2.9 * down))
     grid = figure.add_gridspec(2 * down, across, height_ratios=[3, 1] * down)
     reach = 1.15 * max(2.5, np.abs(comparison.residuals).max())
     for place, part in enumerate(shown):
@@ -85,6 +85,5 @@ def _panel(above: Axes, below: Axes, comparison: Comparison, part: slice) -> Non
 
 
 def save(figure: Figure, path: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with allowing_missing_glyphs():
         figure.savefig(path, dpi=110)
