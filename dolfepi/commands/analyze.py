@@ -14,7 +14,7 @@ from dolfepi.analysis.results import Analysis
 from dolfepi.analysis.setting import Setting, check_adjustable
 from dolfepi.analysis.survey import Survey, note
 from dolfepi.errors import InputError, suggest
-from dolfepi.parallel import on_root, together
+from dolfepi.parallel import on_root, together, world
 from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
 from dolfepi.solve.ode.formulas import formulas_of
@@ -42,7 +42,7 @@ def analyze(
     `map` is a PNG file, or a folder, for the picture of where an outbreak takes hold. Every rank of `comm`
     gets the result.
     """
-    comm = comm or MPI.COMM_WORLD
+    comm = world(comm)
     with together(comm):
         problem = Problem(as_scenario(scenario, overrides))
         t = problem.start if time is None else float(time)
@@ -79,7 +79,7 @@ def analyze(
 def _map_file(problem: Problem, given: str | Path | None) -> Path | None:
     if given is None:
         return None
-    path = Path(given)
+    path = Path(given).expanduser()
     if path.is_dir():
         return path / f"{problem.scenario.name.replace('/', '-')}-r0.png"
     if problem.kind != "mesh":

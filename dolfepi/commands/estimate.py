@@ -13,6 +13,7 @@ from dolfepi.inference.estimates.picture import FORMATS, save_plot
 from dolfepi.inference.estimates.result import Estimate
 from dolfepi.inference.estimates.seasonality import seasonality
 
+FORMAT = 1
 _OPTIONS = {
     "seasonality": ("column", "period"),
     "fatality": ("recovery",),
@@ -92,7 +93,7 @@ def estimate(
     if picture is not None:
         save_plot(found, picture)
 
-    content = {"format": 1, "kind": kind} | found.values
+    content = {"format": FORMAT, "kind": kind} | found.values
     content |= {
         "paste": found.paste,
         "plot": picture and str(picture),

@@ -64,7 +64,7 @@ def mesh(
     Raises:
         InputError: A file or an option is bad. Nothing is written.
     """
-    target = Path(output)
+    target = Path(output).expanduser()
     if target.suffix.lower() != ".msh":
         raise InputError(f"{target}: the output must be a file name that ends in .msh.")
     options: dict[str, Any] = {"select": select, "region_field": region_field, "crs": crs, "layer": layer}
@@ -72,8 +72,8 @@ def mesh(
         if regions is None:
             refuse(options, "applies to a GIS file, and none is given", "sofala")
         outline, options["plane"] = shipped.SOFALA_OUTLINE, shipped.SOFALA_PROJECTION
-    regions = None if regions is None else Path(regions)
-    made = mesh_outline(Path(outline), size, where="", regions=regions, finer=finer, **options)
+    regions = None if regions is None else Path(regions).expanduser()
+    made = mesh_outline(Path(outline).expanduser(), size, where="", regions=regions, finer=finer, **options)
     write_msh(made.mesh, target)
 
     points, triangles = made.mesh.points, made.mesh.triangles
