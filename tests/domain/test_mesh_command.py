@@ -60,3 +60,9 @@ def test_a_failed_write_leaves_the_old_file(outline, tmp_path, monkeypatch):
     assert output.read_text() == "old" and set(tmp_path.iterdir()) == {outline, output}
     with pytest.raises(dolfepi.InputError, match=r"ends in \.msh"):
         dolfepi.mesh(outline, size=50, output=outline)
+
+
+def test_a_tilde_is_the_home_folder(outline, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    made = dolfepi.mesh(f"~/{outline.name}", size=50, output="~/a.msh")
+    assert made.path == tmp_path / "a.msh" and made.path.exists()
