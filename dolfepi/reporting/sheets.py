@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 # Users' names are text, even with dollar signs in them.
 PLAIN_TEXT: dict[Any, Any] = {"text.parse_math": False, "text.usetex": False}
-STYLE = PLAIN_TEXT | {"font.size": 9, "axes.titlelocation": "left"}
+STYLE: dict[Any, Any] = PLAIN_TEXT | {"font.size": 9, "axes.titlelocation": "left"}
 
 
 class _Sheet(Figure):
