@@ -8,6 +8,7 @@ import numpy as np
 from dolfepi.data.arrays import Array
 from dolfepi.domain.locate import Location, locate
 from dolfepi.domain.nodes import Nodes
+from dolfepi.domain.raster_gaps import LARGEST_GAP, NOTED_GAP, require_overlap
 from dolfepi.errors import InputError
 from dolfepi.parallel import on_root, together
 from dolfepi.scenario.schema import Holds, Point, RasterKeys
@@ -15,8 +16,6 @@ from dolfepi.scenario.sites import Sites
 
 _BALANCING_ROUNDS = 200
 _LARGEST_MISCOUNT = 0.01
-# A raster's coast is not the outline's; past this share of the area, a gap is no longer a matter of coasts.
-_LARGEST_GAP = 0.1
 
 
 class MeshSites(Sites):
@@ -128,7 +127,7 @@ class MeshSites(Sites):
         return field * (counts.sum() / nodes.sum(nodes.integrate(field))[0])
 
     def from_raster(self, path: Path, keys: RasterKeys, where: str) -> Array:
-        from dolfepi.data.rasters import integrate_raster, raster_extent
+        from dolfepi.data.rasters import integrate_raster
 
         nodes = self.nodes
         assert keys.holds is not None
@@ -144,13 +143,8 @@ class MeshSites(Sites):
                 crs=keys.crs,
             )
         gap = 1 - float(nodes.sum(covered.sum())) / nodes.area
-        if gap > 1 - 1e-9:
-            raise InputError(
-                f"{where}: {path} has no value on the mesh; it covers "
-                f"{raster_extent(path, where=where, crs=keys.crs)}. "
-                'Check the file, or its coordinate system (crs = "EPSG:…").'
-            )
-        if gap > _LARGEST_GAP and keys.missing is None:
+        require_overlap(gap, path, keys.crs, "the mesh", where)
+        if gap > LARGEST_GAP and keys.missing is None:
             raise InputError(
                 f"{where}: {path} has no value on {gap:.0%} of the mesh. Say what holds there, as in missing = 0."
             )
@@ -163,7 +157,7 @@ class MeshSites(Sites):
                 self._fill_from_neighbours(nodes.average(integrals, covered)),
                 "the values beside it",
             )
-        if gap > 1e-3:
+        if gap > NOTED_GAP:
             self.note(
                 f"{path.name} has no value on {gap:.1%} of the mesh, which takes {taken} "
                 "(set `missing` to change that)."

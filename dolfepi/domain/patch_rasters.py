@@ -8,11 +8,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from dolfepi.data.rasters import integrate_raster, raster_extent
+from dolfepi.data.rasters import integrate_raster
+from dolfepi.domain.raster_gaps import LARGEST_GAP, NOTED_GAP, require_overlap
 from dolfepi.errors import InputError
 from dolfepi.scenario.schema import RasterKeys
-
-_LARGEST_GAP = 0.1
 
 
 def raster_by_region(
@@ -35,19 +34,15 @@ def raster_by_region(
     integrals, covered = (np.bincount(owners, each, len(polygons)) for each in found)
     areas = shapely.area(polygons)
     gap = 1 - covered.sum() / areas.sum()
-    if gap > 1 - 1e-9:
-        raise InputError(
-            f"{where}: {path} has no value on the patches; it covers {raster_extent(path, where=where, crs=keys.crs)}. "
-            'Check the file, or its coordinate system (crs = "EPSG:…").'
-        )
-    if keys.missing is None and (gap > _LARGEST_GAP or not covered.all()):
+    require_overlap(gap, path, keys.crs, "the patches", where)
+    if keys.missing is None and (gap > LARGEST_GAP or not covered.all()):
         worst = int((covered / areas).argmin())
         raise InputError(
             f"{where}: {path} has no value on {1 - covered[worst] / areas[worst]:.0%} of '{list(shapes)[worst]}'. "
             "Say what holds there, as in missing = 0."
         )
     by_mean = keys.missing is None and keys.holds == "density"
-    if gap > 1e-3:
+    if gap > NOTED_GAP:
         taken = "its patch's mean" if by_mean else f"{keys.missing or 0:g}"
         note(
             f"{path.name} has no value on {gap:.1%} of the area, which takes {taken} (set `missing` to change that)."
