@@ -218,7 +218,7 @@ def test_bad_input(table, kind, header, columns, options, message):
 def test_the_command_prints_only_json_and_draws(tmp_path):
     done = cli("estimate", "fatality", CASES, DEATHS, "--json", cwd=tmp_path)
     assert json.loads(done.stdout)["pooled"] == 3217 / 4776046
-    assert "Warning" in done.stderr
+    assert "warning: " in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["estimate-fatality.png"]
 
 

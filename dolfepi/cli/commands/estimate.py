@@ -10,6 +10,7 @@ import typer
 
 from dolfepi.cli import table_options as table
 from dolfepi.cli.options import AsJson, option
+from dolfepi.cli.remarks import print_remarks
 
 
 def register(app: typer.Typer) -> None:
@@ -72,7 +73,7 @@ def register(app: typer.Typer) -> None:
             if os.access(".", os.W_OK):
                 plot = Path(f"estimate-{kind}.png")
             else:
-                print("Warning: no plot, as this folder is read-only. Give --plot FILE.", file=sys.stderr)
+                print_remarks((), ["No plot, as this folder is read-only. Give --plot FILE."])
         found = dolfepi.estimate(
             kind,
             *files,
@@ -92,6 +93,4 @@ def register(app: typer.Typer) -> None:
             sheet=sheet,
         )
         print(json.dumps(dict(found), indent=2, allow_nan=False) if as_json else found, flush=True)
-        for label, key in (("Note", "notes"), ("Warning", "warnings")):
-            for sentence in found[key]:
-                print(f"{label}: {sentence}", file=sys.stderr)
+        print_remarks(found.notes, found.warnings, notes_to=sys.stderr)
