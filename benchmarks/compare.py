@@ -5,6 +5,7 @@ Name groups to run only those. All of them take about a quarter of an hour on an
 
 import argparse
 import json
+import statistics
 import sys
 import tempfile
 from collections.abc import Callable
@@ -149,7 +150,6 @@ def peers(repeats: int) -> None:
 def start(repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         one_step = [
-            "run",
             "malaria/efficient_wet",
             "-o",
             folder,
@@ -157,11 +157,21 @@ def start(repeats: int) -> None:
             "--set=time.end=0.1",
             "--set=output.report=false",
         ]
-        commands = {"`dolfepi --help`": ["--help"], "a whole run of one step on Sofala": one_step}
-        for work, result in zip(
-            commands, in_turn([[*DOLFEPI, *each] for each in commands.values()], repeats + 2), strict=True
-        ):
-            row(work, duration(result["process_seconds"]), "", "")
+        waits = []
+        for _ in range(repeats + 2):
+            run([*DOLFEPI, "run", *one_step])
+            waits.append(seconds_of(folder)["setup"])
+    row("from the command to the first step on Sofala, warm", duration(statistics.median(waits)), "", "")
+    row(
+        "`dolfepi --help`",
+        duration(in_turn([[*DOLFEPI, "--help"]], repeats + 2)[0]["process_seconds"]),
+        "",
+        "",
+    )
+
+
+def seconds_of(folder: str) -> dict[str, float]:
+    return json.loads((Path(folder) / "run.json").read_text())["seconds"]
 
 
 def sofala(repeats: int) -> None:
@@ -182,9 +192,7 @@ def sofala(repeats: int) -> None:
                         "--set=output.report=false",
                     ]
                 )
-                solves.append(
-                    duration(json.loads((Path(folder) / "run.json").read_text())["seconds"]["solve"])
-                )
+                solves.append(duration(seconds_of(folder)["solve"]))
             row(f"the thesis's three solves with {control} control", ", ".join(solves), "", "")
 
 
