@@ -47,8 +47,8 @@ def step(repeats: int) -> None:
 
 
 def large(repeats: int) -> None:
-    against("a step, 248,865 nodes", ["dolfinx_expert"], rectangle(352, 40), repeats)
-    ours = in_turn([side("dolfepi_side", *rectangle(352, 40), "--residual")], repeats)[0]
+    against("a step, 248,865 nodes", ["dolfinx_expert"], rectangle(352, 80), repeats)
+    ours = in_turn([side("dolfepi_side", *rectangle(352, 80), "--residual")], repeats)[0]
     for work, seconds, size in (
         ("residual", "residual_seconds", "residual_bytes"),
         ("a step", "step_seconds", "step_bytes"),

@@ -24,3 +24,8 @@ def cache_folder(kind: str) -> Path:
             f"{folder}: cannot create the cache ({error.strerror}). Set DOLFEPI_CACHE to a writable folder."
         ) from error
     return folder
+
+
+def file_stem(scenario_name: str) -> str:
+    """What a scenario's results are called unless the user says: malaria/sofala gives malaria-sofala."""
+    return scenario_name.replace("/", "-")

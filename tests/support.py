@@ -1,5 +1,6 @@
 """What many tests share: the real program, real mpirun, and the third-party sample files."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED_DATA = ROOT.parent / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("DOLFEPI_SAMPLES") or ROOT.parent / "shared" / "data")
 
 
 def launcher(ranks):

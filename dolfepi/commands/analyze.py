@@ -15,6 +15,7 @@ from dolfepi.analysis.setting import Setting, check_adjustable
 from dolfepi.analysis.survey import Survey, note
 from dolfepi.errors import InputError, suggest
 from dolfepi.parallel import on_root, together, world
+from dolfepi.places import file_stem
 from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
 from dolfepi.solve.ode.formulas import formulas_of
@@ -81,7 +82,7 @@ def _map_file(problem: Problem, given: str | Path | None) -> Path | None:
         return None
     path = Path(given).expanduser()
     if path.is_dir():
-        return path / f"{problem.scenario.name.replace('/', '-')}-r0.png"
+        return path / f"{file_stem(problem.scenario.name)}-r0.png"
     if problem.kind != "mesh":
         raise InputError(f"{path}: a map needs a scenario with [domain]. Leave out --map.")
     if path.suffix.lower() != ".png" or not path.parent.is_dir():

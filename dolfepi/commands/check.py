@@ -10,7 +10,7 @@ from mpi4py import MPI
 from dolfepi.model.describe import Writer
 from dolfepi.model.terms import Term
 from dolfepi.output.record import describe_progress
-from dolfepi.parallel import together
+from dolfepi.parallel import together, world
 from dolfepi.scenario.problem import Problem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
 from dolfepi.solve.starting import start_simulation
@@ -38,12 +38,16 @@ class Checked:
 
 
 def check(
-    scenario: str | Path | Scenario | Mapping[str, Any], *, overrides: Overrides | None = None
+    scenario: str | Path | Scenario | Mapping[str, Any],
+    *,
+    overrides: Overrides | None = None,
+    comm: MPI.Intracomm | None = None,
 ) -> Checked:
     """Do all that a run does before its first step, raising the same errors, and write nothing."""
-    with together(MPI.COMM_WORLD):
+    comm = world(comm)
+    with together(comm):
         problem = Problem(as_scenario(scenario, overrides))
-    with start_simulation(problem, MPI.COMM_WORLD) as simulation:
+    with start_simulation(problem, comm) as simulation:
         simulation.examine()
         facts = describe_progress(simulation)
     writer = Writer(problem.terms)

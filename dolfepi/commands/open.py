@@ -53,12 +53,12 @@ class Result:
         """The times at which there is a field."""
         return list(self._run.times)
 
-    def field(self, t: float | None = None) -> pyvista.UnstructuredGrid:
-        """The mesh with every compartment at time `t`, which is one of `times` (the last unless given)."""
+    def field(self, time: float | None = None) -> pyvista.UnstructuredGrid:
+        """The mesh with every compartment at `time`, which is one of `times` (the last unless given)."""
         import numpy as np
         import pyvista
 
-        index = self._run.frame_at(t)
+        index = self._run.frame_at(time)
         points = np.pad(self._run.array("points"), ((0, 0), (0, 1)))
         mesh = pyvista.UnstructuredGrid(
             {pyvista.CellType.TRIANGLE: np.array(self._run.array("triangles"))}, points
@@ -70,15 +70,15 @@ class Result:
         mesh.field_data["t"] = [self._run.times[index]]
         return mesh
 
-    def plot(self, show: str | None = None, *, t: float | None = None, by: str | None = None) -> Figure:
-        """A Matplotlib figure: curves over time, or maps when `t` is given.
+    def plot(self, show: str | None = None, *, time: float | None = None, by: str | None = None) -> Figure:
+        """A Matplotlib figure: curves over time, or maps when `time` is given.
 
         `show` is one compartment, flow or quantity (all unless given), or "arrival" for the map of when the
         wave arrives. `by` is "region" or "probe", for one curve each in place of the totals.
         """
         from dolfepi.reporting.figures import figure
 
-        drawn, troubles = figure({"": self._run}, show, t=t, by=by)
+        drawn, troubles = figure({"": self._run}, show, t=time, by=by)
         for trouble in troubles:
             warnings.warn(trouble, stacklevel=2)
         return drawn

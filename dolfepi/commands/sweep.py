@@ -22,6 +22,7 @@ from dolfepi.ensemble.tickets import Tickets
 from dolfepi.errors import InputError, Stopped
 from dolfepi.output.watch import Limits
 from dolfepi.parallel import ending_together, on_root, together, wait_for_all, world
+from dolfepi.places import file_stem
 from dolfepi.scenario.scenario import Overrides, Scenario, as_scenario
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ def sweep(
             base = as_scenario(scenario, overrides)
             base = base.replace({"output.report": reports or _asks_for_reports(overrides)})
             like = first_problem(base, plan)
-        name = base.name.replace("/", "-")
+        name = file_stem(base.name)
         shelf = Shelf(Path("runs") / f"{name}-sweep" if output is None else Path(output).expanduser())
         group = _split(comm, ranks_per_run, len(members))
         if not force:

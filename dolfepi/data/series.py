@@ -103,6 +103,7 @@ def read_series(
     period: float | None = None,
     between: Literal["linear", "steps"] = "linear",
     options: TableOptions = DEFAULTS,
+    in_days: bool = True,
 ) -> Series:
     """Read `column` over time. `origin` is the date of t = 0; dates become days since then."""
     if between not in ("linear", "steps"):
@@ -116,6 +117,10 @@ def read_series(
     steps, values, notes = between == "steps", line.values, list(remarks)
     if line.times is not None:
         starts = ends = line.times
+    elif not in_days:
+        raise InputError(
+            f"{path}: dates need a model in days. Give the times as numbers, in the model's unit."
+        )
     else:
         clock = _clock(line, path, origin, period, notes)
         starts = np.array([clock(start) for start in line.starts])

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 from dolfepi.errors import InputError
 from dolfepi.scenario.schema import Point
 

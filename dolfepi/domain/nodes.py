@@ -9,9 +9,8 @@ import numpy as np
 from dolfinx import fem, la
 from numpy.typing import NDArray
 
+from dolfepi.data.arrays import Array
 from dolfepi.domain.distributed import DistributedMesh
-
-type Array = NDArray[np.float64]
 
 
 class Nodes:

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from dolfepi.ensemble.outcomes import Correlations, Group
 from dolfepi.ensemble.plan import as_written
 from dolfepi.reporting.drafts import replacing
 from dolfepi.reporting.scales import LINE_COLOURS
+from dolfepi.reporting.sheets import STYLE, new_sheet
 
-_STYLE: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "axes.titlelocation": "left"}
 _MOST_GROUPS, _MOST_PANELS, _MOST_OUTCOMES = len(LINE_COLOURS), 12, 48
 
 
@@ -45,8 +44,8 @@ def draw_bands(path: Path, groups: list[Group]) -> None:
     names, is_few = everything[:_MOST_PANELS], len(groups) == 1 and len(runs) <= len(LINE_COLOURS)
     across = 2 if len(names) == 4 else min(len(names), 3)
     down = math.ceil(len(names) / across)
-    with rc_context(_STYLE), replacing(path) as draft:
-        sheet = Figure((max(3.6 * across, 6), 2.4 * down + 1), dpi=120, layout="constrained")
+    with rc_context(STYLE), replacing(path) as draft:
+        sheet = new_sheet(max(3.6 * across, 6), 2.4 * down + 1, dpi=120)
         for place, name in enumerate(names):
             axes = sheet.add_subplot(down, across, place + 1, title=name)
             if is_few:
@@ -94,8 +93,8 @@ def draw_correlations(path: Path, groups: list[tuple[dict[str, Any], Correlation
     everything = list(dict.fromkeys(name for _, name, _ in rows if name in defined))
     names, shown = everything[:_MOST_OUTCOMES], groups[:_MOST_GROUPS]
     size = max(6, 2 + len(shown) * max(2, 0.7 * len(keys))), 1.9 + 0.25 * len(names)
-    with rc_context(_STYLE), replacing(path) as draft:
-        sheet = Figure(size, dpi=120, layout="constrained")
+    with rc_context(STYLE), replacing(path) as draft:
+        sheet = new_sheet(*size, dpi=120)
         for axes, (point, found) in zip(
             sheet.subplots(1, len(shown), sharey=True, squeeze=False)[0], shown, strict=True
         ):

@@ -13,6 +13,7 @@ PLANE = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
 # Quadratic, so that UFL simplifies no derivative away before the degree is known.
 SPACE = ufl.FunctionSpace(PLANE, basix.ufl.element("Lagrange", "triangle", 2))
 TIME = Time(PLANE)
+MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
 
 
 @dataclass(frozen=True)

@@ -13,14 +13,23 @@ from ufl.algorithms.check_arities import ArityMismatch, check_integrand_arity
 from ufl.core.expr import Expr
 
 from dolfepi.errors import InputError, suggest
-from dolfepi.model.declarations import PLANE, SPACE, TIME, Declarations, Flow, Integral, Parameter, Quantity
+from dolfepi.model.declarations import (
+    MEASURES,
+    PLANE,
+    SPACE,
+    TIME,
+    Declarations,
+    Flow,
+    Integral,
+    Parameter,
+    Quantity,
+)
 from dolfepi.model.loading import find_model, run_model_file
 from dolfepi.model.measures import NamedMeasure, support_of
 from dolfepi.model.placeholders import Field
 from dolfepi.model.validity import flaw_in
 
 _TABLE_COLUMNS = ("t", "probe", "region", "date")
-_INTEGRAL_KINDS = ("cell", "exterior_facet", "interior_facet")
 
 
 class Model:
@@ -129,7 +138,7 @@ class Model:
         if not isinstance(form, ufl.Form):
             raise _error(f"the weak form of {name} is not an integral. Multiply it by model.dx or model.ds.")
         for integral in form.integrals():
-            if integral.integral_type() not in _INTEGRAL_KINDS:
+            if integral.integral_type() not in MEASURES:
                 raise _error(f"integrals of type '{integral.integral_type()}' are not supported.")
             if isinstance(integral.integrand(), ufl.classes.Zero):
                 continue

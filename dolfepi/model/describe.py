@@ -8,7 +8,7 @@ import ufl
 from ufl import classes as nodes
 from ufl.core.expr import Expr
 
-from dolfepi.model.declarations import Declarations
+from dolfepi.model.declarations import MEASURES, Declarations
 from dolfepi.model.notation import POSITION, TEST, Latex, Text, ranked
 from dolfepi.model.products import fraction
 from dolfepi.model.symbolic import INSIDE, OPERATORS, NotPointwise, scalarise, symbol, to_sympy
@@ -17,7 +17,6 @@ from dolfepi.model.terms import Term, Terms
 _CALLS = {nodes.NablaGrad: "grad", nodes.NablaDiv: "div", nodes.Inner: "dot"}
 _CALLS |= {nodes.ListTensor: "vector", nodes.Transposed: "transpose"}
 _GEOMETRY = {nodes.SpatialCoordinate: POSITION, nodes.FacetNormal: "@normal", nodes.Identity: "@Id"}
-_MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
 _PLACES = {"cell": r"\Omega", "exterior_facet": r"\partial \Omega", "interior_facet": r"\mathrm{edges}"}
 _dot, _grad, _div = map(sympy.Function, ("dot", "grad", "div"))
 
@@ -54,7 +53,7 @@ class Writer:
             return f"{rate}   in {parts}" if parts else rate
         integrand = self._integrand(term)
         text = f"({self._text(integrand)})" if integrand.is_Add else self._text(integrand)
-        return f"{text} * {_MEASURES[term.support.kind]}{f'({parts})' if parts else ''}"
+        return f"{text} * {MEASURES[term.support.kind]}{f'({parts})' if parts else ''}"
 
     def equation(self, compartment: str, *, transport: bool) -> str:
         """LaTeX: the strong form where transport is plain diffusion and drift, and the weak form otherwise."""
@@ -82,7 +81,7 @@ class Writer:
         integrand, kind = self._integrand(term), term.support.kind
         is_negative = integrand.is_Mul and integrand.could_extract_minus_sign()
         body = self._factor(-integrand if is_negative else integrand)
-        return rf"{'- ' * is_negative}\int_{{{_names(term) or _PLACES[kind]}}} {body} \, {_MEASURES[kind]}"
+        return rf"{'- ' * is_negative}\int_{{{_names(term) or _PLACES[kind]}}} {body} \, {MEASURES[kind]}"
 
     def _factor(self, expression: sympy.Expr) -> str:
         return rf"\left({self._latex(expression)}\right)" if expression.is_Add else self._latex(expression)

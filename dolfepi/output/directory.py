@@ -11,8 +11,9 @@ from dolfepi.errors import InputError
 from dolfepi.locks import locked
 from dolfepi.output.checkpoints import checkpoints_in, discard
 from dolfepi.output.files import writing
+from dolfepi.output.folder import FORMAT
+from dolfepi.places import file_stem
 
-FORMAT = 1
 _RESULTS = ("totals.csv", "probes.csv", "regions.csv", "fields.xdmf", "report.html", "fields")
 _SECONDS_TO_DIE = 2.0  # the ranks of a job that was just killed may still hold its lock
 
@@ -22,7 +23,7 @@ class FolderInUse(InputError):
 
 
 def default_folder(scenario_name: str) -> Path:
-    return Path("runs") / scenario_name.replace("/", "-")
+    return Path("runs") / file_stem(scenario_name)
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 from dolfepi.output.arrays import HEADER_BYTES, write_shared
 from dolfepi.output.files import replace_text, writing
 from dolfepi.output.order import StoredOrder

@@ -8,7 +8,8 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 
 
 def node_keys(nodes: Nodes) -> Array:

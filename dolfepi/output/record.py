@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import platform
 import sys
 from contextlib import suppress
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dolfepi import __version__
+from dolfepi.data.plain import finite_or_none
 from dolfepi.errors import DolfepiError
 from dolfepi.model.describe import Writer, parameter_texts
 from dolfepi.model.terms import Terms
@@ -90,7 +90,7 @@ def describe_progress(simulation: Simulation) -> dict[str, Any]:
 
 
 def write_record(folder: Path, record: dict[str, Any]) -> None:
-    text = json.dumps(_finite({"format": FORMAT} | record), indent=1, ensure_ascii=False, default=str)
+    text = json.dumps(finite_or_none({"format": FORMAT} | record), indent=1, ensure_ascii=False, default=str)
     replace_text(folder / "run.json", text + "\n")
 
 
@@ -106,15 +106,6 @@ def mark_failed(folder: Path, error: str) -> None:
         with suppress(OSError, ValueError), (folder / "run.json").open("r+b") as file:
             file.seek(file.read().index(b'"status": "running"'))
             file.write(b'"status": "failed" ')
-
-
-def _finite(value: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _as_text(given: Any) -> str:

@@ -1,9 +1,8 @@
 """A program of its own: PyVista draws each triangle in a colour that spells its number.
 
-It reads the corners and the picture's size from standard input, and writes the triangle under each pixel.
+It reads the corners and the picture's size from one file, and writes the triangle under each pixel to another.
 """
 
-import io
 import sys
 
 import numpy as np
@@ -29,6 +28,5 @@ def draw(corners: np.ndarray, width: int, height: int) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    job = np.load(io.BytesIO(sys.stdin.buffer.read()))
-    # Graphics drivers print too, so the answer goes to a file.
-    np.save(sys.argv[1], draw(job["corners"], *job["size"].tolist()))
+    job = np.load(sys.argv[1])
+    np.save(sys.argv[2], draw(job["corners"], *job["size"].tolist()))

@@ -1,6 +1,5 @@
 """Have PyVista draw a mesh in a separate process, since VTK can crash where there is no OpenGL."""
 
-import io
 import os
 import subprocess
 import sys
@@ -22,15 +21,15 @@ class _CannotDraw(Exception):
 
 
 def _draw(corners: np.ndarray, grid: Grid) -> np.ndarray:
-    job = io.BytesIO()
-    np.savez(job, corners=corners, size=[grid.width, grid.height])
     environment = {key: value for key, value in os.environ.items() if not key.startswith(_LAUNCHER_VARIABLES)}
     try:
         with tempfile.TemporaryDirectory(prefix="dolfepi-") as scratch:
-            answer = Path(scratch, "cells.npy")
+            # Files, not pipes: writing to a child that has crashed raises SIGPIPE, on which PETSc aborts.
+            job, answer = Path(scratch, "job.npz"), Path(scratch, "cells.npy")
+            np.savez(job, corners=corners, size=[grid.width, grid.height])
             done = subprocess.run(
-                [sys.executable, "-P", Path(__file__).with_name("offscreen.py"), answer],
-                input=job.getvalue(),
+                [sys.executable, "-P", Path(__file__).with_name("offscreen.py"), job, answer],
+                stdin=subprocess.DEVNULL,
                 capture_output=True,
                 cwd=scratch,  # a core dump goes when this does
                 env=environment,

@@ -26,6 +26,7 @@ class ValueBuilder:
     end: float
     origin: datetime.date | None  # the date of t = 0
     on_mesh: bool
+    in_days: bool
 
     def where(self, *key: str | int) -> str:
         return where(self.scenario, *key)
@@ -116,6 +117,7 @@ class ValueBuilder:
             period=keys.period,
             between=keys.between,
             options=values.table_options(keys),
+            in_days=self.in_days,
         )
         series.require(self.start, self.end)
         return values.over_time(series, series.jumps(self.start, self.end), self.where(*key))

@@ -47,6 +47,7 @@ class Problem:
         same_model = like is not None and like.settings.model == settings.model
         self._model: Declarations = like._model if like and same_model else self._load_model()
         self._defaults: dict[str, Value] = like._defaults if like and same_model else self._default_values()
+        self._is_in_days = self._model.time_unit.lower() in ("day", "days", "d")
         self._read_times()
         self.builder = ValueBuilder(
             scenario,
@@ -56,6 +57,7 @@ class Problem:
             self.end,
             self.origin,
             on_mesh=self.kind == "mesh",
+            in_days=self._is_in_days,
         )
         self.values = self._defaults | self._variables() | self._parameters()
         self.initial = self._initial()
@@ -124,7 +126,7 @@ class Problem:
     def _read_times(self) -> None:
         time, output = self.settings.time, self.settings.output
         self.origin = time.start if isinstance(time.start, datetime.date) else None
-        if self.origin is not None and self._model.time_unit not in ("day", "days", "d"):
+        if self.origin is not None and not self._is_in_days:
             raise InputError(
                 f"{self.where('time', 'start')}: a date needs a model in days, and this one's unit is "
                 f"'{self._model.time_unit}'. Give a number."

@@ -87,14 +87,19 @@ class Scenario:
 
     def save(self, path: str | Path) -> Path:
         """Write a scenario file, with its paths made relative to the new place."""
-        path, data = Path(path), self.to_dict()
+        path, data = Path(path).expanduser(), self.to_dict()
         if not isinstance(data.get("model"), str):
             raise InputError(
                 f"{path}: a scenario file names its model. Put the model in a .py file, and give that."
             )
         for _, table, name in _file_entries(data):
             table[name] = os.path.relpath(file_of(self, table[name]), path.parent)
-        path.write_text(tomli_w.dumps(data), encoding="utf-8")
+        try:
+            path.write_text(tomli_w.dumps(data), encoding="utf-8")
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write ({error.strerror}). Choose a folder that exists."
+            ) from error
         return path
 
 

@@ -94,7 +94,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(scenario, unbroken, tmp_pa
     resource.setrlimit(resource.RLIMIT_FSIZE, (largest, limits[1]))
     try:
         with pytest.raises(dolfepi.DolfepiError, match=f"{name}: cannot write .* Free some space"):
-            dolfepi.run(scenario, tmp_path, resume=True)
+            dolfepi.run(scenario, tmp_path, resume=True, checkpoint_every=1e-9)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path / "checkpoint") == before

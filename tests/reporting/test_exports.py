@@ -64,7 +64,7 @@ def test_plot_draws_the_runs_own_numbers(run):
     assert [axes.get_title("left") for axes in result.plot().axes] == ["S", "I", "cases"]
     (axes,) = result.plot("cases", by="region").axes
     assert np.allclose(sum(line.get_ydata() for line in axes.lines), result.totals["cases"])
-    field = result.plot("I", t=10).axes[0].images[-1].get_array()
+    field = result.plot("I", time=10).axes[0].images[-1].get_array()
     assert field.mean() * 6000 == pytest.approx(result.totals["I"][1], rel=0.01)
 
 

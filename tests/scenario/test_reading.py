@@ -191,3 +191,10 @@ def test_a_saved_scenario_finds_its_files_from_its_new_place(tmp_path):
     assert problem.end == 10
     assert environment.lookup("alpha_I") == pytest.approx(2)
     assert environment.lookup("lambda_M") == pytest.approx(0.195 + 0.1426 * math.cos(math.pi * 5 / 180))
+
+
+def test_a_dated_series_is_not_taken_for_months(tmp_path):
+    (tmp_path / "bites.csv").write_text("date,rate\n2026-01-01,1\n2026-01-07,3\n")
+    parameters = {"eps": {"series": tmp_path / "bites.csv", "period": 12}}
+    with pytest.raises(InputError, match="dates need a model in days"):
+        Problem(Scenario(model="oliva_sallum", time={"end": 5}, parameters=parameters))

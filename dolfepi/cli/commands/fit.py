@@ -14,6 +14,7 @@ import dolfepi
 from dolfepi.cli import table_options as table
 from dolfepi.cli.options import AsJson, Overrides, ScenarioName, option
 from dolfepi.cli.remarks import print_remarks
+from dolfepi.places import file_stem
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -118,7 +119,7 @@ def _bounds(text: str) -> tuple[str, tuple[float | None, float | None]]:
 
 def _default_folder(scenario: str, force: bool) -> Path:
     """fits/NAME or, so that no earlier fit is lost, fits/NAME-2 and so on."""
-    name = dolfepi.Scenario.load(scenario).name.replace("/", "-")
+    name = file_stem(dolfepi.Scenario.load(scenario).name)
     folders = (Path("fits", name if count == 1 else f"{name}-{count}") for count in itertools.count(1))
     return next(folder for folder in folders if force or not folder.exists())
 

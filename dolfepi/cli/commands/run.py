@@ -65,8 +65,7 @@ def _summarise(folder: Path, info: dict[str, Any]) -> None:
         peak = max(rows, key=lambda row: float(row[name]))
         numbers = " ".join(f"{float(row[name]):12.6g}" for row in (rows[0], rows[-1], peak))
         print(f"  {name:{width}} {numbers}  {float(peak['t']):.6g}")
-    if info.get("resumed"):
-        print(f"note: last resumed at t = {info['resumed'][-1]:.6g}.")
-    print_remarks(info["notes"], info["warnings"])
+    resumed = [f"Last resumed at t = {t:.6g}." for t in info.get("resumed", [])[-1:]]
+    print_remarks([*resumed, *info["notes"]], info["warnings"])
     report = folder / "report.html"
     print(f"Report: {report.absolute()}" if report.exists() else f"Results: {folder.absolute()}")

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dolfepi.data.arrays import Array
+from dolfepi.data.plain import finite_or_none
 from dolfepi.errors import InputError
 from dolfepi.inference.estimates.result import Estimate
 from dolfepi.inference.fitting.observations import Observations
@@ -98,15 +98,7 @@ def _summary(content: Mapping[str, Any]) -> str:
 
 def as_json(content: Mapping[str, Any]) -> str:
     """JSON has no infinity: an open end of an interval is null."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: plain(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            return [plain(each) for each in value]
-        return None if isinstance(value, float) and not math.isfinite(value) else value
-
-    return json.dumps(plain(content), indent=2, allow_nan=False)
+    return json.dumps(finite_or_none(content), indent=2, allow_nan=False)
 
 
 def check_folder(folder: Path, inputs: list[Path], *, force: bool) -> None:

@@ -9,7 +9,7 @@ from dolfinx import fem, la
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.model.terms import Term
 from dolfepi.solve.mesh.binding import Binding
 from dolfepi.solve.mesh.compiler import compile_form

@@ -13,14 +13,12 @@ from ufl.core.expr import Expr
 
 from dolfepi.domain.nodes import Nodes
 from dolfepi.errors import InputError
-from dolfepi.model.declarations import Support
+from dolfepi.model.declarations import MEASURES, Support
 from dolfepi.model.products import substitute
 from dolfepi.model.terms import Terms
 from dolfepi.scenario.environment import Environment
 from dolfepi.solve.mesh.compiler import compile_form
 from dolfepi.solve.mesh.kernel import State
-
-_MEASURES = {"cell": "dx", "exterior_facet": "ds", "interior_facet": "dS"}
 
 
 class _Parts(list[tuple[int, Any]]):
@@ -39,7 +37,7 @@ class Binding:
         self.inputs: dict[str, Any] = {}
         self._values: dict[str, Any] = {}
         self.revisions: dict[str, int] = {}  # how often each input, or compartment, has changed
-        self._parts = {kind: _Parts() for kind in _MEASURES}
+        self._parts = {kind: _Parts() for kind in MEASURES}
         self._numbers: dict[tuple[str, str], int] = {}
 
     @functools.cached_property
@@ -93,7 +91,7 @@ class Binding:
         metadata = {"quadrature_degree": 2 * self.nodes.degree + 1} | dict(support.metadata)
         numbers = tuple(self._number(support.kind, part, where) for part in support.parts)
         return ufl.Measure(
-            _MEASURES[support.kind],
+            MEASURES[support.kind],
             domain=self.mesh.ufl_domain(),
             subdomain_id=numbers or "everywhere",
             metadata=metadata,

@@ -5,7 +5,8 @@ import ufl
 from numpy.typing import NDArray
 from ufl.algorithms.analysis import extract_type
 
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 from dolfepi.errors import InputError
 from dolfepi.model.symbolic import names_in, scalarise
 from dolfepi.scenario.environment import Environment

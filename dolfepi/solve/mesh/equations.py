@@ -8,7 +8,8 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.data.arrays import Array
+from dolfepi.domain.nodes import Nodes
 from dolfepi.model.symbolic import names_in
 from dolfepi.scenario.environment import Environment
 from dolfepi.scenario.problem import Problem

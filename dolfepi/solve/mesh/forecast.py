@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 
 # The cubic extrapolation multiplies what the last steps left unsolved by up to 15.
 _DAMPING = 1 / 20

@@ -6,7 +6,8 @@
  * A state has the NC unknowns of a node side by side, and padding at its end. Transport is vectorised across the
  * compartments of a node, and the reactions across the nodes of a tile, so each tile is transposed in between. */
 
-#define TILE 64
+#define TILE 32
+#define AHEAD 64 /* nodes by which fetching from memory runs ahead */
 #define SLICE 4 /* rows that are padded to one length and multiplied together */
 #if defined(__AVX512F__)
 #define VECTOR 8
@@ -62,6 +63,13 @@ void restore_subnormals(unsigned mode) { RESTORE_SUBNORMALS; }
 #define FOR_TILES \
     for (long first = 0, count; (count = system->nodes - first < TILE ? system->nodes - first : TILE) > 0; first += TILE)
 
+/* A tile's work comes in phases, and the processor's own prefetching stalls in between. */
+INLINE void fetch(const void *from, long bytes) {
+    for (long at = 0; at < bytes; at += 64) __builtin_prefetch((const char *)from + at, 0, 2);
+}
+
+INLINE void fetch_tile(const double *state, long first) { fetch(state + (first + AHEAD) * NC, 8 * TILE * NC); }
+
 INLINE double size_of(double a) { return fabs(a) <= DBL_MAX ? fabs(a) : INFINITY; }
 
 #if defined(__GNUC__) && !defined(__clang__) && VECTOR == 8
@@ -115,6 +123,10 @@ INLINE void transport_by(const System *system, const long operators, long from, 
     const double *restrict diagonal = system->diagonal + from * system->padded_nodes + first;
     const long padded_nodes = system->padded_nodes;
     for (long l = 0; l < count; l += SLICE, starts++) {
+        const long coming = (starts[0] + 2 * AHEAD) * (long)SLICE;
+        fetch(entries + coming * operators, 256);
+        fetch(offsets + coming, 64);
+        if (starts[1]) fetch(u + offsets[(starts[1] - 1L) * SLICE] + AHEAD * NC, 8 * SLICE * NC);
         lanes totals[SLICE][(NC + LANES - 1) / LANES];
         UNROLLED for (int chunk = 0; chunk < NC; chunk += LANES) {
             lanes sums[SLICE][2];
@@ -173,6 +185,8 @@ void improve(const System *system, double h, const double *restrict guard, const
     hoist(system->inputs, hoisted);
     fill(steps[0], NC * TILE, h);
     FOR_TILES {
+        fetch_tile(known, first);
+        fetch_tile(next, first);
         transport(system, first, count, state, moved);
         zero_where_fixed(system, first, count, moved);
         ACROSS(k, count * NC) moved[k] = state[first * NC + k] - known[first * NC + k] + h * moved[k];
@@ -246,6 +260,8 @@ void evaluate(const System *system, double h, const double *restrict state, cons
     hoist(system->inputs, hoisted);
     fill(largest[0], 3 * NC * VECTOR, -INFINITY);
     FOR_TILES {
+        if (known) fetch_tile(known, first);
+        fetch_tile(out, first);
         rates_of_tile(system, hoisted, first, count, state, rate, flow_sums);
 #define MEASURE(size)                                                                   \
     ACROSS(k, size) {                                                                   \

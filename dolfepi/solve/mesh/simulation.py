@@ -11,10 +11,11 @@ from mpi4py import MPI
 
 import numpy as np
 
+from dolfepi.data.arrays import Array
 from dolfepi.domain.distributed import build_mesh
 from dolfepi.domain.locate import to_mesh_plane
 from dolfepi.domain.mesh_sites import MeshSites
-from dolfepi.domain.nodes import Array, Nodes
+from dolfepi.domain.nodes import Nodes
 from dolfepi.model.symbolic import symbol
 from dolfepi.scenario.environment import Environment
 from dolfepi.scenario.problem import Problem

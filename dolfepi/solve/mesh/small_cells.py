@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.kernel import State
 from dolfepi.solve.mesh.stage import Stage

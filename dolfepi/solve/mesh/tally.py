@@ -3,7 +3,7 @@
 import numpy as np
 import sympy
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.model.products import guard_zero_over_zero
 from dolfepi.model.symbolic import names_in, to_function, with_ratios
 from dolfepi.scenario.problem import Problem

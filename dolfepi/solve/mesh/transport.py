@@ -8,7 +8,7 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 from numpy.typing import NDArray
 
-from dolfepi.domain.nodes import Array
+from dolfepi.data.arrays import Array
 from dolfepi.model.symbolic import names_in
 from dolfepi.scenario.environment import Environment
 from dolfepi.scenario.values import symbolic
