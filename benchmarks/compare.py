@@ -1,6 +1,6 @@
 """Measure dolfepi against plain DOLFINx, py-pde, FiPy and the machine's bandwidth, and print a Markdown table.
 
-Name groups to run only those. All of them take about a quarter of an hour on an otherwise idle machine.
+Name groups to run only those. All of them take about 20 minutes on an otherwise idle machine.
 """
 
 import argparse
