@@ -9,7 +9,7 @@ from support import ROOT
 from dolfepi.scenario import schema
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/scenarios.md", "docs/commands.md"])
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in ("scenarios", "commands", "thresholds", "sweeps"))])
 def test_the_page_runs(page, tmp_path):
     assert run_page(page, tmp_path)
 
