@@ -35,7 +35,9 @@ def find_scenario(source: str | Path) -> tuple[str, Path]:
             raise InputError(
                 f'{path}: this is a model. Give a scenario: a .toml file with model = "{path.name}".'
             )
-        return path.stem, path
+        # The files that `new` and `fit` write are all called alike, so their folders tell them apart.
+        folder = path.resolve().parent.name
+        return {"scenario": folder, "fitted": f"{folder}-fitted"}.get(path.stem) or path.stem, path
     if str(source) in shipped:
         return str(source), shipped[str(source)]
     nearby = [str(each) for each in sorted((path if path.is_dir() else path.parent).glob("*.toml"))]

@@ -198,3 +198,12 @@ def test_a_dated_series_is_not_taken_for_months(tmp_path):
     parameters = {"eps": {"series": tmp_path / "bites.csv", "period": 12}}
     with pytest.raises(InputError, match="dates need a model in days"):
         Problem(Scenario(model="oliva_sallum", time={"end": 5}, parameters=parameters))
+
+
+@pytest.mark.parametrize(
+    ("file", "name"), [("scenario", "flu"), ("fitted", "flu-fitted"), ("winter", "winter")]
+)
+def test_files_that_are_all_called_alike_are_named_after_their_folder(tmp_path, file, name):
+    (tmp_path / "flu").mkdir()
+    (tmp_path / "flu" / f"{file}.toml").write_text(GOOD, encoding="utf-8")
+    assert Scenario.load(tmp_path / "flu" / f"{file}.toml").name == name
