@@ -61,7 +61,7 @@ def periodic_strip(end, wind):
 def test_the_strip_against_a_periodic_solution(run):
     wind, band = (0.08, 0.05), "exp(-(r - 5)^2/2)"
     V = [f"{band}*({wind[0]}*x/r - {wind[1]}*y)", f"{band}*({wind[0]}*y/r + {wind[1]}*x)"]
-    result = run("avian_influenza/strip", {"time.end": 20, "time.step": 0.5, "parameters.V": V})
+    result = run("avian_influenza/strip", {"time.end": 20, "time.step": 0.2, "parameters.V": V})
     totals, infected = periodic_strip(20, wind)
     found = result.totals.iloc[-1][[f"{name}_strip" for name in "SIMBDF"]].to_numpy()
     field = result.field()
