@@ -52,6 +52,10 @@ def coverage(folder: Path, trials: int) -> None:
         "proportional": ("least-squares", lambda: {"I": random.normal(infected, 0.1 * infected)}),
         "poisson": ("poisson", lambda: {"cases": random.poisson(cases)}),
         "size 5": ("negative-binomial", lambda: {"cases": random.negative_binomial(5, 5 / (5 + cases))}),
+        "size 5, prevalence": (
+            "negative-binomial",
+            lambda: {"I": random.negative_binomial(5, 5 / (5 + infected))},
+        ),
     }
     for noise, (likelihood, draw) in noises.items():
         covered = dict.fromkeys(truth, 0)

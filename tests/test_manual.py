@@ -9,7 +9,9 @@ from support import ROOT
 from dolfepi.scenario import schema
 
 
-@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in ("scenarios", "commands", "thresholds", "sweeps"))])
+@pytest.mark.parametrize(
+    "page", ["README.md", *(f"docs/{name}.md" for name in ("scenarios", "commands", "thresholds", "sweeps"))]
+)
 def test_the_page_runs(page, tmp_path):
     assert run_page(page, tmp_path)
 
