@@ -88,8 +88,11 @@ def test_a_signal_while_setting_up_spares_the_run_that_was_to_be_replaced(scenar
 
 
 @pytest.mark.parametrize(("largest", "name"), [(100, "run.json"), (15_000, "nodal.petsc")])
-def test_a_full_disk_leaves_the_last_checkpoint_whole(scenario, unbroken, tmp_path, largest, name):
+def test_a_full_disk_leaves_the_last_checkpoint_whole(
+    scenario, unbroken, tmp_path, monkeypatch, largest, name
+):
     stop_at(10, scenario, tmp_path)
+    monkeypatch.setattr("dolfepi.output.fields._SHARE_FOR_LISTING", 1e-12)
     before, limits = contents(tmp_path / "checkpoint"), resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (largest, limits[1]))
     try:
@@ -107,6 +110,10 @@ def test_a_full_disk_leaves_the_last_checkpoint_whole(scenario, unbroken, tmp_pa
 FILL_THE_DISK = """
 import resource, sys
 import dolfepi
+import dolfepi.output.fields
+
+# The list of frames is rewritten by the clock, and must not be the first to meet the limit.
+dolfepi.output.fields._SHARE_FOR_LISTING = 1e-12
 
 def progress(t, start, end):
     resource.setrlimit(resource.RLIMIT_FSIZE, (4000, resource.RLIM_INFINITY))
