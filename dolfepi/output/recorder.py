@@ -178,9 +178,8 @@ class Recorder:
                     self._frames_flushed = len(fields.times) if fields else 0
             write_checkpoint(self._folder, state, arrays, self._comm, flush=flush)
 
-    def save(self, status: str, more_warnings: list[str] | None = None) -> None:
+    def save(self, status: str) -> None:
         self.record |= describe_progress(self._simulation) | {"status": status, "seconds": self.seconds}
-        self.record["warnings"] += more_warnings or []
         with together(self._comm):
             if self._comm.rank == 0:
                 if self._fields is not None:

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from dolfepi.solve.mesh.equations import Equations
 from dolfepi.solve.mesh.options import SolverOptions
 from dolfepi.solve.mesh.preconditioners import Preconditioner, ladder
-from dolfepi.solve.mesh.stage import Stage
+from dolfepi.solve.mesh.stage import TINY, Stage
 
 _REASON = PETSc.SNES.ConvergedReason
 _DEFAULTS = {
@@ -105,7 +105,7 @@ class NewtonKrylov:
             stage.solution.own[:] = self._iterate.own
 
     def _rescale(self, peaks: Any) -> None:
-        present = peaks > 1e-290
+        present = peaks > TINY
         drifted = present & ((peaks > _SCALE_DRIFT * self._scales) | (_SCALE_DRIFT * peaks < self._scales))
         if drifted.any() or not self._scales.all():
             self._scales = np.where(present, peaks, peaks[present].min() if present.any() else 1.0)
@@ -179,8 +179,8 @@ class NewtonKrylov:
             self._matrix_h = self._stage.h
         self._needs_matrix = self._needs_preconditioner = False
         if "ksp_rtol" not in self._options.users:
-            self._aim = min(max(0.1 / max(self._stage.error, 1e-30), 1e-5), 1e-3)
-            self._ksp.setTolerances(rtol=self._aim)
+            aim = min(max(0.1 / max(self._stage.error, 1e-30), 1e-5), 1e-3)
+            self._ksp.setTolerances(rtol=aim)
 
     def _keep_from_crossing_zero(self, x: Any, step: Any) -> bool:
         """An iterate crosses zero only from close by: steep sinks have false roots beyond it."""

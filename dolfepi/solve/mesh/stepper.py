@@ -9,7 +9,7 @@ from dolfepi.errors import SolveError
 from dolfepi.model.symbolic import has_root_of
 from dolfepi.scenario.problem import Problem
 from dolfepi.solve.mesh.equations import Equations
-from dolfepi.solve.mesh.scheme import ThetaScheme
+from dolfepi.solve.mesh.scheme import DEPTH, ThetaScheme
 from dolfepi.solve.mesh.solvers import StageSolver
 from dolfepi.solve.mesh.stage import NEGATIVE, Stage
 from dolfepi.solve.simulation import Statistics
@@ -32,9 +32,8 @@ class Control:
     floors: list[float]  # per compartment, the undershoot that is tolerated, as a share of the peak
     ceiling: float = math.inf  # from the fastest growth
     successes: int = 0
-    halved_from: list[float] = field(
-        default_factory=list
-    )  # the recent proposals that went negative even damped
+    # The recent proposals that went negative even when damped.
+    halved_from: list[float] = field(default_factory=list)
     crawled: int = 0  # steps in a row that were next to nothing
 
 
@@ -78,7 +77,7 @@ class Stepper:
         The inputs of a step that lands on `stop` are taken at `just_before_stop`.
         """
         control, scheme, statistics = self.control, self._scheme, self._statistics
-        if self._watches_growth and (len(scheme.ages) < 4 or statistics.steps % _GROWTH_CHECK_EVERY == 0):
+        if self._watches_growth and (len(scheme.ages) < DEPTH or statistics.steps % _GROWTH_CHECK_EVERY == 0):
             self._limit_by_growth(t)
         theta, extrapolate, failures = self._theta, True, 0
         while True:
@@ -139,7 +138,7 @@ class Stepper:
             return True
         factor = 0.8 * (self._tolerance / error) ** (1 / order) if error else math.inf
         # A compartment that starts from nothing has an error of its own size, however short the first steps are.
-        if error > self._tolerance and len(self._scheme.ages) == 4 and self._statistics.steps > 8:
+        if error > self._tolerance and len(self._scheme.ages) == DEPTH and self._statistics.steps > 8:
             control.proposal = step * max(factor, 0.2)
             return False
         if factor > 1.2 or factor < 0.9:  # small changes are not worth a new Jacobian
